@@ -1,0 +1,1 @@
+"""The passes from a query to its SQL, and what they share."""

@@ -1,0 +1,1 @@
+"""Terms, atoms, rules, queries and homomorphisms."""

@@ -1,0 +1,1 @@
+"""What depends on the ontology alone: rules, hierarchies, saturation and support."""

@@ -1,0 +1,1 @@
+"""Costs, covers, join orders and the operators that they arrange."""

@@ -1,0 +1,1 @@
+"""Putting the ontology into a query: rewriting, unfolding and minimising."""

@@ -1,0 +1,1 @@
+"""The summary in memory, and the pruning that it allows."""
