@@ -1,0 +1,185 @@
+"""A PostgreSQL server in a temporary folder, running this copy of omqa without installing it."""
+
+import os
+import pwd
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import psycopg
+from psycopg.conninfo import make_conninfo
+
+from omqa.extension.library import (
+    cached_dependencies,
+    copy_package,
+    make_readable,
+)
+from omqa.extension.postgres import find_postgres
+from omqa.extension.script import write_extension
+from omqa.extension.sources import SetupError
+
+SUPERUSER = "postgres"
+_PORT = "5432"  # It only names the socket, which is in a folder of the server's own.
+_START_SECONDS = 120
+
+
+class Server:
+    """Listens on a private Unix socket only. Leaving a `with` block removes every trace of it."""
+
+    def __init__(self, settings: Mapping[str, object] | None = None):
+        self.postgres = find_postgres()
+        self.python = self.postgres.python()
+        self.settings = {"fsync": "off", **(settings or {})}
+        self.folder = Path(tempfile.mkdtemp(prefix="omqa-"))
+        self.data = self.folder / "data"
+        self.log = self.folder / "server.log"
+        self.extension_folder = self.folder / "stage" / self.postgres.sharedir.relative_to("/")
+        self.extension_folder /= "extension"
+        self.process: subprocess.Popen[bytes] | None = None
+        self._account = _unprivileged_account()
+
+    def __enter__(self) -> Self:
+        try:
+            if self._account:
+                os.chown(self.folder, self._account["user"], self._account["group"])
+            self._stage()
+            self._create_cluster()
+            self.start()
+        except BaseException:
+            self.remove()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.remove()
+
+    def conninfo(self, dbname: str = "postgres", user: str = SUPERUSER) -> str:
+        return make_conninfo(host=str(self.folder), port=_PORT, dbname=dbname, user=user)
+
+    def environment(self, dbname: str = "postgres") -> dict[str, str]:
+        """The environment in which psql, pg_dump and omqa reach this server."""
+        ours = {"PGHOST": str(self.folder), "PGPORT": _PORT, "PGUSER": SUPERUSER}
+        return {**_without_libpq_variables(), **ours, "PGDATABASE": dbname}
+
+    def connect(
+        self, dbname: str = "postgres", user: str = SUPERUSER, **options: Any
+    ) -> psycopg.Connection[Any]:
+        return psycopg.connect(self.conninfo(dbname, user), **{"autocommit": True, **options})
+
+    def program(self, name: str) -> Path:
+        return self.postgres.bindir / name
+
+    def start(self) -> None:
+        """Start, or start again after `stop` or a crash, and wait until connections succeed."""
+        settings = {
+            "listen_addresses": "",
+            "port": _PORT,
+            "unix_socket_directories": self.folder,
+            **self._extension_settings(),
+            **self.settings,
+        }
+        command = [str(self.program("postgres")), "-D", str(self.data)]
+        command += [f"--{name}={value}" for name, value in settings.items()]
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C in psql is not for the server.
+                **self._process_options(),
+            )
+        self.wait_until_ready()
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        while self.process and self.process.poll() is None and time.monotonic() < deadline:
+            try:
+                self.connect().close()
+            except psycopg.OperationalError:
+                time.sleep(0.02)
+            else:
+                return
+        raise SetupError(f"the server did not start:\n{self.log.read_text()[-2000:]}")
+
+    def stop(self, *, immediate: bool = False) -> None:
+        """An immediate stop is a crash: the next start recovers from the write-ahead log."""
+        if self.process:
+            self.process.send_signal(signal.SIGQUIT if immediate else signal.SIGINT)
+            self.process.wait()
+            self.process = None
+
+    def remove(self) -> None:
+        self.stop(immediate=True)
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _stage(self) -> None:
+        # A copy, because the server's user may be unable to read the original.
+        library = self.folder / "stage" / "library"
+        copy_package(library, self.python)
+        write_extension(self.extension_folder, [library, cached_dependencies(self.python)])
+        make_readable(self.folder / "stage")
+
+    def _create_cluster(self) -> None:
+        options = ["--no-sync", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8"]
+        self._run("initdb", "-D", str(self.data), "-U", SUPERUSER, *options)
+
+    def _extension_settings(self) -> dict[str, object]:
+        if self.postgres.major >= 18:
+            return {"extension_control_path": f"{self.extension_folder.parent}:$system"}
+        return {"extension_destdir": self.folder / "stage"}
+
+    def _run(self, program: str, *arguments: str) -> None:
+        command = [str(self.program(program)), *arguments]
+        result = subprocess.run(command, capture_output=True, text=True, **self._process_options())
+        if result.returncode:
+            raise SetupError(f"{program} failed:\n{result.stderr.strip()}")
+
+    def _process_options(self) -> dict[str, Any]:
+        # PL/Python looks for its home along PATH, and must not find a virtual environment.
+        environment = {
+            name: value
+            for name, value in _without_libpq_variables().items()
+            if not name.startswith("PYTHON")
+        }
+        environment["PATH"] = f"{self.python.parent}{os.pathsep}{os.environ.get('PATH', '')}"
+        return {"cwd": self.folder, "env": environment, **self._account}
+
+
+class Standby(Server):
+    """A streaming replica of another throwaway server."""
+
+    def __init__(self, primary: Server):
+        super().__init__(primary.settings)
+        self.primary = primary
+
+    def _stage(self) -> None:
+        """The primary's catalog names the primary's copy of the library."""
+
+    def _create_cluster(self) -> None:
+        options = ["--write-recovery-conf", "--checkpoint=fast", "--no-sync"]
+        self._run("pg_basebackup", "-d", self.primary.conninfo(), "-D", str(self.data), *options)
+
+
+def _unprivileged_account() -> dict[str, Any]:
+    """The arguments of Popen that leave root, whom PostgreSQL refuses."""
+    if os.geteuid() != 0:
+        return {}
+    try:
+        account = pwd.getpwnam("postgres")
+    except KeyError:
+        account = pwd.getpwnam("nobody")
+    return {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []}
+
+
+def _without_libpq_variables() -> dict[str, str]:
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("PG") or name == "PG_CONFIG"
+    }

@@ -1,0 +1,94 @@
+"""Fills the private folder that the server imports omqa and its dependencies from."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib import metadata
+from pathlib import Path
+
+from omqa.extension import sources
+from omqa.extension.sources import SetupError
+
+
+def copy_package(folder: Path, python: Path) -> None:
+    ignored = shutil.ignore_patterns("__pycache__", "files")
+    shutil.copytree(sources.PACKAGE, folder / "omqa", ignore=ignored)
+    _byte_compile(folder / "omqa", python)
+
+
+def copy_dependencies(folder: Path, python: Path) -> None:
+    """Take the pinned packages from this environment if it has them, or else from pip."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if python.name == f"python3.{sys.version_info.minor}" and (found := _installed_pins()):
+        for distribution in found:
+            _copy_distribution(distribution, folder)
+    else:
+        _pip_install(folder, python)
+    _byte_compile(folder, python)
+
+
+def cached_dependencies(python: Path) -> Path:
+    """A folder of the dependencies that throwaway servers share, made on first use."""
+    key = hashlib.sha256(repr((python, _pins())).encode()).hexdigest()[:12]
+    folder = Path(tempfile.gettempdir()) / f"omqa-dependencies-{os.geteuid()}-{key}"
+    if not folder.exists():
+        with tempfile.TemporaryDirectory(prefix="omqa-") as scratch:
+            built = Path(scratch) / "dependencies"
+            copy_dependencies(built, python)
+            make_readable(built)
+            try:
+                built.rename(folder)
+            except OSError:
+                if not folder.exists():  # Otherwise another process was quicker.
+                    raise
+    if folder.lstat().st_uid != os.geteuid():
+        raise SetupError(f"{folder} belongs to another user, so its code is not trusted")
+    return folder
+
+
+def make_readable(folder: Path) -> None:
+    """The server runs as another user, whatever our umask is."""
+    for path in (folder, *folder.rglob("*")):
+        path.chmod(0o755 if path.is_dir() else 0o644)
+
+
+def _pins() -> list[str]:
+    return [line for line in sources.REQUIREMENTS.read_text().splitlines() if line[:1].isalnum()]
+
+
+def _installed_pins() -> list[metadata.Distribution]:
+    found = []
+    for pin in _pins():
+        name, version = pin.split("==")
+        try:
+            distribution = metadata.distribution(name)
+        except metadata.PackageNotFoundError:
+            return []
+        if distribution.version != version or not distribution.files:
+            return []
+        found.append(distribution)
+    return found
+
+
+def _copy_distribution(distribution: metadata.Distribution, folder: Path) -> None:
+    for file in distribution.files or ():
+        if not {"..", "__pycache__"} & set(file.parts):
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file.locate(), folder / file)
+
+
+def _pip_install(folder: Path, python: Path) -> None:
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    command += ["--target", str(folder), "--python-version", python.name.removeprefix("python")]
+    command += ["--only-binary=:all:", "--no-deps", "--no-compile", *_pins()]
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode:
+        raise SetupError(f"pip could not install the server's packages:\n{result.stderr.strip()}")
+
+
+def _byte_compile(folder: Path, python: Path) -> None:
+    # The server may not write here, so without this every connection would compile again.
+    subprocess.run([python, "-I", "-m", "compileall", "-qq", folder], check=False)

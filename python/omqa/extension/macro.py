@@ -1,0 +1,119 @@
+"""Expands `CREATE FUNCTION … AS @python(module.function);`.
+
+PL/Python puts a class name and a traceback on every exception that leaves a function. So the
+Python function is a hidden one that *returns* its failure, and the declared function is a few
+lines of PL/pgSQL that raise it.
+
+With `@python(module.function, search_path)` the function also gets the caller's search path as
+the keyword `search_path`, to resolve the names in a user's SQL.
+"""
+
+import re
+
+from omqa.extension.signature import Signature, read_signature
+
+_CALL = re.compile(
+    r"^(?P<head>CREATE\s+(?:OR\s+REPLACE\s+)?FUNCTION\b(?:(?!^CREATE\b).)*?)"
+    r"\s+AS\s+@python\((?P<target>[\w.]+)(?P<path>,\s*search_path)?\)\s*;",
+    re.DOTALL | re.MULTILINE,
+)
+_INHERITED = re.compile(r"\b(?:IMMUTABLE|STABLE|VOLATILE|PARALLEL \w+)\b", re.IGNORECASE)
+_PIN = "SET search_path = pg_catalog, pg_temp"
+
+_PYTHON = """\
+if "call" not in SD:
+    try:
+        import sys
+        path = plpy.execute("SELECT omqa_internal.library_path() AS path")[0]["path"]
+        sys.path[:0] = [folder for folder in path if folder not in sys.path]
+        from omqa.server.entry import Function
+    except plpy.spiexceptions.QueryCanceled as error:
+        failure = [error.sqlstate, str(error), None, None]
+        return {failed}
+    except ImportError as error:
+        failure = ["58P01", "the Python library of omqa {version} cannot be loaded: %s" % error,
+                   "It belongs in %s." % path[0], 'Run "omqa install" on the server.']
+        return {failed}
+    SD["call"] = Function({arguments})
+return SD["call"]{method}(args)"""
+
+# RAISE refuses a null option, and shows an empty one.
+_RAISE = """\
+IF outcome.failure IS NOT NULL THEN
+    IF outcome.failure[3] IS NULL AND outcome.failure[4] IS NULL THEN
+      RAISE USING ERRCODE = outcome.failure[1], MESSAGE = outcome.failure[2];
+    ELSIF outcome.failure[3] IS NULL THEN
+      RAISE USING ERRCODE = outcome.failure[1], MESSAGE = outcome.failure[2],
+        HINT = outcome.failure[4];
+    ELSIF outcome.failure[4] IS NULL THEN
+      RAISE USING ERRCODE = outcome.failure[1], MESSAGE = outcome.failure[2],
+        DETAIL = outcome.failure[3];
+    END IF;
+    RAISE USING ERRCODE = outcome.failure[1], MESSAGE = outcome.failure[2],
+      DETAIL = outcome.failure[3], HINT = outcome.failure[4];
+  END IF;"""
+
+
+def expand_macros(sql: str, version: str) -> str:
+    return _CALL.sub(lambda call: _expand(call, version), sql)
+
+
+def _expand(call: re.Match[str], version: str) -> str:
+    head, target, passes_path = call["head"], call["target"], bool(call["path"])
+    function = read_signature(head)
+    parameters = [(name, type_) for name, type_ in function.parameters]
+    values = [f"${position}" for position in range(1, len(parameters) + 1)]
+    if passes_path:
+        parameters.append(("search_path", "text"))
+        values.append("pg_catalog.current_setting('search_path')")
+    if function.result.lower() == "record":
+        body = _python_body(function, target, parameters, [], version)
+        return f"{head}\n{_PIN}\nLANGUAGE plpython3u AS $python$\n{body}\n$python$;"
+
+    results = [column.type for column in function.columns]
+    results = results or ["boolean" if function.result.lower() == "void" else function.result]
+    hidden = "omqa_internal.py_" + function.name.removeprefix("omqa_internal.").split(".")[-1]
+    inputs = [type_ for _, type_ in parameters]
+    outputs = ["OUT failure text[]", *(f"OUT c{i} {type_}" for i, type_ in enumerate(results))]
+    statements = [
+        f"CREATE FUNCTION {hidden}({', '.join(inputs + outputs)})\n"
+        f"RETURNS {'SETOF ' * function.is_set}record "
+        f"{' '.join(_INHERITED.findall(function.attributes))} {_PIN}\n"
+        "LANGUAGE plpython3u AS $python$\n"
+        f"{_python_body(function, target, parameters, results, version)}\n$python$;",
+        f"{head}\n{'' if passes_path else _PIN}\nLANGUAGE plpgsql AS $wrapper$\n"
+        f"""{_wrapper_body(function, f"{hidden}({', '.join(values)})")}\n$wrapper$;""",
+    ]
+    if "SECURITY DEFINER" in function.attributes.upper():
+        statements.append(f"REVOKE ALL ON FUNCTION {hidden}({', '.join(inputs)}) FROM PUBLIC;")
+    return "\n".join(statements)
+
+
+def _python_body(
+    function: Signature,
+    target: str,
+    parameters: list[tuple[str, str]],
+    results: list[str],
+    version: str,
+) -> str:
+    failed = "(failure" + ", None" * len(results) + ")"
+    method = ".rows" if function.is_set else ".row"
+    if not results:
+        failed, method = "plpy.error(failure[1], sqlstate=failure[0])", ".records"
+    return _PYTHON.format(
+        failed=f"[{failed}]" if function.is_set else failed,
+        version=version,
+        arguments=", ".join(map(repr, (version, target, parameters, results))),
+        method=method,
+    )
+
+
+def _wrapper_body(function: Signature, call: str) -> str:
+    give = "".join(f'"{name}" := outcome.c{i}; ' for i, (name, _) in enumerate(function.columns))
+    give += "RETURN NEXT" if function.is_set else "RETURN"
+    give += ";" if function.result.lower() in ("", "void") else " outcome.c0;"
+    if function.is_set:
+        steps = f"FOR outcome IN SELECT * FROM {call} LOOP\n  {_RAISE}\n  {give}\n  END LOOP;"
+    else:
+        steps = f"outcome := {call};\n  {_RAISE}\n  {give}"
+    return f"DECLARE\n  outcome pg_catalog.record;\nBEGIN\n  {steps}\nEND"
