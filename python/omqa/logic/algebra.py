@@ -4,11 +4,12 @@ Here an atom matches asserted facts only: the ontology is already in the tree.
 Variables are local to their conjunction. A union meets its branches by position.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.terms import Const, Term
+from omqa.logic.atoms import Atom, Predicate, substitute
+from omqa.logic.terms import Const, Term, Var
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,14 @@ class Conjunction:
 
     head: tuple[Term, ...]
     goals: tuple["Goal", ...]
+
+    def substitute(self, mapping: Mapping[Var, Term]) -> "Conjunction":
+        goals = tuple([with_args(goal, substitute(goal.args, mapping)) for goal in self.goals])
+        return Conjunction(substitute(self.head, mapping), goals)
+
+    def variables(self) -> list[Var]:
+        terms = (*self.head, *(term for goal in self.goals for term in goal.args))
+        return list({term: None for term in terms if isinstance(term, Var)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,22 +62,32 @@ class Tagged:
     args: tuple[Term]
     tags: frozenset[str]
     negated: bool = False
+    lexical: str | None = None
+    """A regular expression that the text must match too, alike in Python and PostgreSQL."""
 
     def accepts(self, tag: str) -> bool:
         return (tag in self.tags or (tag[:1] == "@" and "@" in self.tags)) != self.negated
+
+    def holds_for(self, constant: Const) -> bool:
+        if not self.accepts(constant.tag):
+            return False
+        if self.lexical is None:
+            return True
+        # Python's `$` also matches before a last line break.
+        return re.search(self.lexical.replace("$", r"\Z"), constant.text) is not None
 
 
 @dataclass(frozen=True, slots=True)
 class InBlocks:
     """Holds when its one argument is stored in one of the blocks (a bit set). Binds nothing.
 
-    Terms of the `proven` blocks pass at once; the others must also satisfy `check`.
+    Where there are `checks`, a term outside the `proven` blocks must be the head of one too.
     """
 
     args: tuple[Term]
     blocks: int
     proven: int = 0
-    check: Union | None = None
+    checks: tuple[Conjunction, ...] = ()
 
 
 Goal = Atom | Union | Call | Values | Tagged | InBlocks
@@ -109,5 +128,28 @@ def goals_within(conjunctions: Iterable[Conjunction]) -> Iterator[Goal]:
             yield goal
             if isinstance(goal, Union):
                 yield from goals_within(goal.branches)
-            elif isinstance(goal, InBlocks) and goal.check:
-                yield from goals_within(goal.check.branches)
+            elif isinstance(goal, InBlocks):
+                yield from goals_within(goal.checks)
+
+
+def constants_within(conjunctions: Iterable[Conjunction]) -> Iterator[Const]:
+    for conjunction in conjunctions:
+        yield from (term for term in conjunction.head if isinstance(term, Const))
+        for goal in conjunction.goals:
+            yield from (term for term in goal.args if isinstance(term, Const))
+            if isinstance(goal, Union):
+                yield from constants_within(goal.branches)
+            elif isinstance(goal, Values):
+                yield from (constant for row in goal.rows for constant in row)
+
+
+def with_args(goal: Goal, args: tuple[Term, ...]) -> Goal:
+    if isinstance(goal, Atom):
+        return Atom(goal.predicate, args)
+    if isinstance(goal, Tagged | InBlocks):
+        return replace(goal, args=(args[0],))
+    return replace(goal, args=args)
+
+
+def binds(goal: Goal) -> bool:
+    return not isinstance(goal, Tagged | InBlocks)

@@ -36,6 +36,8 @@ SAME_AS = Predicate(OWL + "sameAs", 2)
 DIFFERENT_FROM = Predicate(OWL + "differentFrom", 2)
 # Subject, predicate, object: a pattern with a variable class or property, or one about the schema.
 TRIPLE = Predicate(INTERNAL + "triple", 3)
+# Holds for every term of the dictionary.
+STORED_TERM = Predicate(INTERNAL + "term", 1)
 
 
 def atom(name: str, *args: Term) -> Atom:

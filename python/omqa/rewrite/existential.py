@@ -1,0 +1,139 @@
+"""Rewrite a query until no variable that it shares needs to match an unnamed individual.
+
+With `Professor ⊑ ∃teaches.Course`, the query `q(x) :- teaches(x, y), Course(y)` gains the
+branch `q(x) :- Professor(x)`. Each atom of the result still stands for all that is below it.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import chain, count
+from weakref import WeakKeyDictionary, proxy
+
+from omqa.compiler.context import Context
+from omqa.logic.atoms import Atom, substitute, variables
+from omqa.logic.homomorphism import Choice, Substitution, match, solve
+from omqa.logic.rules import CQ
+from omqa.logic.terms import Term, Var
+from omqa.rewrite.budget import Budget
+from omqa.rewrite.hierarchy import Hierarchy, abstract, hierarchy_of, shared_variables
+from omqa.rewrite.horn import horn_steps
+from omqa.rewrite.pieces import PieceRewriter
+
+# Marks the variables of the query, so that they differ from those of every rule.
+_MARK = "^q"
+_rewriters: WeakKeyDictionary[Hierarchy, PieceRewriter] = WeakKeyDictionary()
+
+
+def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
+    """A union with the same certain answers, of which no query contains another."""
+    theory = context.knowledge.theory
+    hierarchy = hierarchy_of(theory)
+    if hierarchy not in _rewriters:
+        _rewriters[hierarchy] = PieceRewriter(proxy(hierarchy))
+    pieces = _rewriters[hierarchy]
+    budget = Budget(
+        context.options.budget,
+        "rewriting the query",
+        "The rules may allow this query no finite rewriting.",
+    )
+    kept: dict[CQ, _Entry] = {}
+    seen: set[CQ] = set()
+    unexplored: deque[CQ] = deque()
+
+    def add(query: CQ) -> None:
+        budget.spend(len(query.body))
+        query = _marked(query)
+        if query in seen:
+            return
+        seen.add(query)
+        entry = _reduced(query, hierarchy, budget)
+        if not any(other.contains(entry, budget) for other in kept.values()):
+            for other in [other for other in kept.values() if entry.contains(other, budget)]:
+                del kept[other.query]
+            kept[entry.query] = entry
+            unexplored.append(entry.query)
+
+    for query in queries:
+        add(query)
+    while unexplored:
+        if (query := unexplored.popleft()) in kept:
+            for step in chain(pieces.steps(query, budget), horn_steps(query, theory)):
+                add(step)
+    return [_unmarked(query) for query in kept]
+
+
+class _Entry:
+    """A query, ready for containment tests modulo the hierarchy."""
+
+    def __init__(self, query: CQ, hierarchy: Hierarchy):
+        self.query = query
+        self.shared = shared_variables(query)
+        self.predicates = {each.predicate for each in query.body}
+        patterns = [abstract(each, self.shared) for each in query.body]
+        self.atoms = [(slots, hierarchy.closure(pattern)) for slots, pattern in patterns]
+
+    def contains(self, other: "_Entry", budget: Budget) -> bool:
+        for _, closure in self.atoms:
+            if closure.by_predicate.keys().isdisjoint(other.predicates):
+                return False
+        budget.spend(len(self.atoms))
+        return self.maps_into(other.query.head, other.query.body, other.shared)
+
+    def maps_into(self, head: Sequence[Term], body: Sequence[Atom], shared: set[Var]) -> bool:
+        known = match(self.query.head, head, {})
+        if known is None:
+            return False
+        choices: list[Choice] = []
+        for slots, closure in self.atoms:
+            # What is shared here must be shared there, or it might be an unnamed individual.
+            images = [
+                image
+                for each in body
+                for image in closure.implied_by(each)
+                if all(term in shared or not isinstance(term, Var) for term in image)
+            ]
+            if not images:
+                return False
+            choices.append((slots, images))
+        return solve(choices, known) is not None
+
+
+def _reduced(query: CQ, hierarchy: Hierarchy, budget: Budget) -> _Entry:
+    """The query without the atoms that its other atoms imply."""
+    entry = _Entry(CQ(query.head, tuple(dict.fromkeys(query.body))), hierarchy)
+    while (rest := next(_smaller_bodies(entry, budget), None)) is not None:
+        entry = _Entry(CQ(query.head, rest), hierarchy)
+    return entry
+
+
+def _smaller_bodies(entry: _Entry, budget: Budget) -> Iterator[tuple[Atom, ...]]:
+    head, body = entry.query
+    for at in reversed(range(len(body))):
+        rest = body[:at] + body[at + 1 :]
+        below = entry.atoms[at][1].by_predicate
+        if any(each.predicate in below for each in rest):
+            budget.spend(len(body))
+            if entry.maps_into(head, rest, entry.shared):
+                yield rest
+
+
+def _marked(query: CQ) -> CQ:
+    """The query with all variables marked. New ones are numbered, so that repeats are seen."""
+    present = variables(query.body)
+    taken = {variable for variable in present if variable.name.startswith(_MARK)}
+    renaming: Substitution = {}
+    for variable in present:
+        if variable not in taken:
+            stem = _MARK + variable.name.rstrip("0123456789'")
+            names = chain([_MARK + variable.name], (f"{stem}{number}" for number in count(1)))
+            renaming[variable] = fresh = next(Var(n) for n in names if Var(n) not in taken)
+            taken.add(fresh)
+    return _renamed(query, renaming)
+
+
+def _unmarked(query: CQ) -> CQ:
+    return _renamed(query, {v: Var(v.name.removeprefix(_MARK)) for v in variables(query.body)})
+
+
+def _renamed(query: CQ, renaming: Substitution) -> CQ:
+    return CQ(substitute(query.head, renaming), tuple(a.substitute(renaming) for a in query.body))

@@ -1,0 +1,136 @@
+"""Class and property hierarchies, with domains, ranges and inverses: the closure of linear rules."""
+
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
+from itertools import chain
+from typing import NamedTuple
+from weakref import WeakKeyDictionary, proxy
+
+from omqa.interrupts import checkpoint
+from omqa.logic.atoms import Atom, Predicate, substitute
+from omqa.logic.homomorphism import Substitution, match, unify
+from omqa.logic.rules import CQ, Rule
+from omqa.logic.terms import Term, Var
+from omqa.ontology.theory import Theory
+
+# Closures of a large ontology can fill memory, so the cache starts again past this many entries.
+_MOST_CACHED_PATTERNS = 1_000_000
+
+
+class Pattern(NamedTuple):
+    """A query of one atom, with its variables numbered in order of appearance."""
+
+    head: tuple[Term, ...]
+    atom: Atom
+
+
+@lru_cache(maxsize=None)
+def numbered(position: int) -> Var:
+    """A variable that no rule or query has."""
+    return Var(f"^p{position}")
+
+
+def canonical(head: Sequence[Term], atom: Atom) -> Pattern:
+    renaming: Substitution = {}
+    for term in chain(head, atom.args):
+        if isinstance(term, Var) and term not in renaming:
+            renaming[term] = numbered(len(renaming))
+    return Pattern(substitute(head, renaming), atom.substitute(renaming))
+
+
+def shared_variables(query: CQ) -> set[Var]:
+    """Those in the head or in several atoms. Any other may match an unnamed individual unseen."""
+    uses = Counter(term for each in query.body for term in set(each.args))
+    uses.update(query.head)
+    return {term for term, number in uses.items() if number > 1 and isinstance(term, Var)}
+
+
+def abstract(atom: Atom, shared: Container[Var]) -> tuple[tuple[Term, ...], Pattern]:
+    """The atom's constants and shared variables, and the pattern that has them as its head."""
+    slots = tuple({t: None for t in atom.args if not isinstance(t, Var) or t in shared})
+    names = {term: numbered(n) for n, term in enumerate(dict.fromkeys(chain(slots, atom.args)))}
+    args = tuple([names[term] for term in atom.args])
+    return slots, Pattern(tuple([names[term] for term in slots]), Atom(atom.predicate, args))
+
+
+class Closure:
+    """The patterns whose facts give a pattern's answers, the pattern itself first."""
+
+    def __init__(self, patterns: Sequence[Pattern]):
+        self.patterns = patterns
+
+    @cached_property
+    def by_predicate(self) -> Mapping[Predicate, Sequence[Pattern]]:
+        index: dict[Predicate, list[Pattern]] = {}
+        for pattern in self.patterns:
+            index.setdefault(pattern.atom.predicate, []).append(pattern)
+        return index
+
+    def implied_by(self, atom: Atom) -> Iterator[tuple[Term, ...]]:
+        """The heads for which `atom` implies the pattern."""
+        for head, below in self.by_predicate.get(atom.predicate, ()):
+            if (found := match(below.args, atom.args, {})) is not None:
+                yield substitute(head, found)
+
+
+class Hierarchy:
+    def __init__(self, theory: Theory):
+        self.theory = theory
+        self._below: dict[Pattern, list[Pattern]] = {}
+        self._closures: dict[Pattern, Closure] = {}
+        self._cached_patterns = 0
+
+    def closure(self, pattern: Pattern) -> Closure:
+        if (known := self._closures.get(pattern)) is None:
+            found, queue = {pattern}, [pattern]
+            for each in queue:
+                checkpoint()
+                for below in self._directly_below(each):
+                    if below not in found:
+                        found.add(below)
+                        queue.append(below)
+            self._cached_patterns += len(queue)
+            if self._cached_patterns > _MOST_CACHED_PATTERNS:
+                self._closures.clear()
+                self._cached_patterns = len(queue)
+            known = self._closures[pattern] = Closure(queue)
+        return known
+
+    def _directly_below(self, pattern: Pattern) -> list[Pattern]:
+        if (known := self._below.get(pattern)) is None:
+            predicate = pattern.atom.predicate
+            known = self._below[pattern] = [
+                below
+                for rule in self.theory.linear.get(predicate, ())
+                for concluded in rule.head
+                if concluded.predicate == predicate
+                and (below := _resolve(pattern, rule, concluded)) is not None
+            ]
+        return known
+
+
+def _resolve(pattern: Pattern, rule: Rule, concluded: Atom) -> Pattern | None:
+    (premise,) = rule.body
+    if concluded.args == premise.args and len(premise.args) == 1 and type(premise.args[0]) is Var:
+        return Pattern(pattern.head, Atom(premise.predicate, pattern.atom.args))
+    unifier = unify(zip(concluded.args, pattern.atom.args, strict=True))
+    if unifier is None:
+        return None
+    head, premise = substitute(pattern.head, unifier), premise.substitute(unifier)
+    existentials = {t for t in concluded.args if isinstance(t, Var) and t not in rule.body[0].args}
+    unnamed = set(substitute(existentials, unifier))
+    if len(unnamed) < len(existentials) or any(
+        not isinstance(term, Var) or term in head or term in premise.args for term in unnamed
+    ):
+        return None
+    return canonical(head, premise)
+
+
+_hierarchies: WeakKeyDictionary[Theory, Hierarchy] = WeakKeyDictionary()
+
+
+def hierarchy_of(theory: Theory) -> Hierarchy:
+    if theory not in _hierarchies:
+        _hierarchies[theory] = Hierarchy(proxy(theory))
+    return _hierarchies[theory]

@@ -1,0 +1,95 @@
+"""Replace each atom with the union of all that is below it in the hierarchy.
+
+With `sup ⊑ ww`, the query `q(x) :- ww(h, x)` becomes `q(x) :- (ww(h, x) | sup(h, x))`.
+"""
+
+from collections.abc import Iterator
+
+from omqa.compiler.context import Context
+from omqa.logic.algebra import Call, Conjunction, Goal, Tagged, Union, Values
+from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute
+from omqa.logic.datatypes import EXTENSIONS, is_datatype
+from omqa.logic.homomorphism import unify
+from omqa.logic.rules import CQ
+from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
+from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, numbered, shared_variables
+from omqa.rewrite.triples import unfold_triple
+
+
+def unfold(query: CQ, context: Context) -> Conjunction:
+    shared = shared_variables(query)
+    bound = {term for each in query.body if not _is_test(each.predicate) for term in each.args}
+    goals: list[Goal] = []
+    for each in query.body:
+        if each.predicate == TRIPLE:
+            goals.append(unfold_triple(each, shared, context))
+        elif _is_test(each.predicate) and each.args[0] in shared:
+            goals += _test(each, context, is_bound=each.args[0] in bound)
+        else:
+            goals.append(_unfold_atom(each, shared, context))
+    return Conjunction(query.head, tuple(goals))
+
+
+def may_have_facts(predicate: Predicate, context: Context) -> bool:
+    """False only if the options allow a look at the summary, and it has no such fact."""
+    # An explanation wants to see every branch, and why it goes.
+    if context.options.prune != "summary" or context.stages is not None:
+        return True
+    knowledge = context.knowledge
+    if predicate in knowledge.summary.facts:
+        return True
+    return bool(knowledge.mappings) and predicate in knowledge.mappings
+
+
+def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
+    theory = context.knowledge.theory
+    slots, pattern = abstract(atom, shared)
+    branches = []
+    for head, below in _with_constants(slots, pattern, context):
+        if _is_test(below.predicate):
+            branches.append(Conjunction(head, _test(below, context, is_bound=False)))
+        elif not below.predicate.is_internal and may_have_facts(below.predicate, context):
+            branches.append(Conjunction(head, (below,)))
+        if below.predicate in theory.datalog:
+            branches.append(Conjunction(head, (Call(*below),)))
+    return Union(tuple(term for term in slots if isinstance(term, Var)), tuple(branches))
+
+
+def _with_constants(slots: tuple[Term, ...], pattern: Pattern, context: Context) -> Iterator[Pattern]:
+    """The patterns below `pattern`, with the constants moved from the head into the atom."""
+    below = hierarchy_of(context.knowledge.theory).closure(pattern).patterns
+    constants = {at: term for at, term in enumerate(slots) if isinstance(term, Const)}
+    if not constants:
+        yield from below
+        return
+    for head, atom in below:
+        if (unifier := unify((head[at], term) for at, term in constants.items())) is not None:
+            rest = (term for at, term in enumerate(head) if at not in constants)
+            yield Pattern(substitute(rest, unifier), atom.substitute(unifier))
+
+
+def _is_test(predicate: Predicate) -> bool:
+    return predicate == THING or is_datatype(predicate)
+
+
+def _test(atom: Atom, context: Context, is_bound: bool) -> tuple[Goal, ...]:
+    """owl:Thing and the datatypes have no facts: a term's tag tells whether it belongs."""
+    (term,) = atom.args
+    if atom.predicate == THING:
+        test = Tagged((term,), INDIVIDUAL_TAGS)
+    else:
+        test = Tagged((term,), *EXTENSIONS[atom.predicate.name])
+    return (test,) if is_bound or isinstance(term, Const) else (every_term(term, context), test)
+
+
+def every_term(term: Term, context: Context) -> Union:
+    """Holds for the terms of all facts and rules."""
+    branches = []
+    for predicate in context.knowledge.predicates():
+        if not predicate.is_internal and may_have_facts(predicate, context):
+            fact = predicate(*map(numbered, range(predicate.arity)))
+            branches += [Conjunction((each,), (fact,)) for each in fact.args]
+    if constants := sorted(context.knowledge.theory.constants):
+        listed = Values((numbered(0),), tuple((constant,) for constant in constants))
+        branches.append(Conjunction(listed.args, (listed,)))
+    return Union((term,), tuple(branches))

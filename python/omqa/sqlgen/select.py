@@ -1,0 +1,238 @@
+"""Plans to SELECT statements. Nodes are made directly: sqlglot's builders copy at every step."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+
+from sqlglot import exp
+
+from omqa.interrupts import checkpoint
+from omqa.logic.terms import Var
+from omqa.plan.operators import (
+    Alternatives,
+    Exists,
+    Formula,
+    Input,
+    Join,
+    Plan,
+    Reference,
+    Value,
+)
+
+# A variable's table alias and column.
+Bindings = Mapping[Var, tuple[str, str]]
+
+
+def column_names(width: int) -> tuple[str, ...]:
+    return tuple(f"c{position}" for position in range(width))
+
+
+def plan_sql(plan: Plan) -> exp.Query:
+    query = union_sql(plan.branches, plan.types, distinct=plan.has_duplicates)
+    if plan.tables:
+        from omqa.sqlgen.recursion import with_clause  # it builds on this module
+
+        query.set("with_", with_clause(plan.tables))
+    return query
+
+
+def join_sql(join: Join) -> exp.Select:
+    return _Writer().join(join)
+
+
+def union_sql(joins: Sequence[Join], types: Sequence[str], distinct: bool) -> exp.Query:
+    """The rows of all joins. Without columns, a row has the one column `1`."""
+    if not joins:
+        nulls = [exp.cast(exp.Null(), sql_type, dialect="postgres") for sql_type in types]
+        return select(_named(nulls), conditions=[exp.false()])
+    return _Writer().union(joins, distinct)
+
+
+def select(
+    columns: Sequence[exp.Expr],
+    sources: Sequence[exp.Expr] = (),
+    conditions: Sequence[exp.Expr] = (),
+) -> exp.Select:
+    query = exp.Select(expressions=list(columns) or [exp.Literal.number(1)])
+    if sources:
+        query.set("from_", exp.From(this=sources[0]))
+        if sources[1:]:
+            query.set("joins", [exp.Join(this=source) for source in sources[1:]])
+    if conditions:
+        query.set("where", exp.Where(this=connect(exp.And, conditions)))
+    return query
+
+
+def connect(connector: type[exp.And | exp.Or], conditions: Sequence[exp.Expr]) -> exp.Expr:
+    first, *rest = (
+        exp.Paren(this=c) if isinstance(c, exp.Connector) and type(c) is not connector else c
+        for c in conditions
+    )
+    for condition in rest:
+        first = connector(this=first, expression=condition)
+    return first
+
+
+def union_all(queries: Sequence[exp.Query]) -> exp.Query:
+    """Nested evenly where it is long, since a long chain exhausts PostgreSQL's stack."""
+    if len(queries) > 64:
+        middle = len(queries) // 2
+        queries = [union_all(queries[:middle]), union_all(queries[middle:])]
+    if len(queries) == 1:
+        return queries[0]
+    first, *rest = (
+        exp.Subquery(this=q) if isinstance(q, exp.Union) or _has_own_clauses(q) else q
+        for q in queries
+    )
+    for query in rest:
+        first = exp.Union(this=first, expression=query, distinct=False)
+    return first
+
+
+def aliased(source: exp.Expr, alias: str) -> exp.Expr:
+    """`source` as an item of FROM. It takes the node over."""
+    if isinstance(source, exp.Query) and not isinstance(source, exp.Subquery):
+        source = exp.Subquery(this=source)
+    source.set("alias", exp.TableAlias(this=_identifier(alias)))
+    return source
+
+
+def column(table: str, name: str) -> exp.Column:
+    return exp.Column(this=_identifier(name), table=_identifier(table))
+
+
+def _identifier(name: str) -> exp.Identifier:
+    # One letter and digits is the shape of our own names, and of no keyword.
+    is_ours = name.isascii() and name[:1].islower() and (len(name) == 1 or name[1:].isdigit())
+    return exp.Identifier(this=name, quoted=not is_ours)
+
+
+def _has_own_clauses(query: exp.Query) -> bool:
+    return any(query.args.get(clause) for clause in ("limit", "offset", "order", "with_"))
+
+
+def _named(values: Sequence[exp.Expr]) -> list[exp.Expr]:
+    names = column_names(len(values))
+    return [exp.Alias(this=v, alias=_identifier(n)) for v, n in zip(values, names, strict=True)]
+
+
+def _variables(values: Sequence[Value | Exists]) -> Iterator[Var]:
+    for value in values:
+        if isinstance(value, Var):
+            yield value
+        elif isinstance(value, Formula):
+            yield from _variables(value.args)
+        else:
+            yield from _variables([*value.input.args, *filter(None, [value.unless])])
+
+
+class _Writer:
+    """Numbers the aliases of one statement, so that a subquery can name those outside it."""
+
+    def __init__(self) -> None:
+        self._numbers = count(1)
+
+    def union(self, joins: Sequence[Join], distinct: bool) -> exp.Query:
+        query = union_all([self.join(join) for join in joins])
+        if not distinct:
+            return query
+        if not joins[0].head:
+            query.set("limit", exp.Limit(expression=exp.Literal.number(1)))
+        else:
+            # The outermost operator removes the duplicates of all that is below it.
+            query.set("distinct", True if isinstance(query, exp.Union) else exp.Distinct())
+        return query
+
+    def join(self, join: Join) -> exp.Select:
+        checkpoint()
+        bindings: dict[Var, tuple[str, str]] = {}
+        sources: list[exp.Expr] = []
+        # A column may have to equal a formula over variables that a later input binds.
+        equalities: list[tuple[tuple[str, str], Value]] = []
+        for position, each in enumerate(join.inputs):
+            if join.probes is not None and position in join.probes:
+                later = [a for following in join.inputs[position + 1 :] for a in following.args]
+                needed = set(_variables([*join.head, *join.tests, *later]))
+                sources.append(self._probe(each, bindings, needed))
+            else:
+                sources.append(self._bind(each, bindings, equalities))
+        conditions = self._equal(equalities, bindings)
+        conditions += [self._test(test, bindings) for test in join.tests]
+        head = [self._value(value, bindings) for value in join.head]
+        return select(_named(head), sources, conditions)
+
+    def _bind(
+        self,
+        source: Input,
+        bindings: dict[Var, tuple[str, str]],
+        equalities: list[tuple[tuple[str, str], Value]],
+    ) -> exp.Expr:
+        alias = f"t{next(self._numbers)}"
+        names = column_names(len(source.args))
+        if isinstance(source, Alternatives):
+            item = aliased(self.union(source.branches, source.distinct), alias)
+        elif isinstance(source, Reference):
+            item = aliased(exp.Table(this=_identifier(source.name)), alias)
+        else:
+            item, names = aliased(source.source.copy(), alias), source.columns
+            if isinstance(item, exp.Values):
+                item.args["alias"].set("columns", [_identifier(name) for name in names])
+        for name, arg in zip(names, source.args, strict=True):
+            if isinstance(arg, Var) and arg not in bindings:
+                bindings[arg] = (alias, name)
+            else:
+                equalities.append(((alias, name), arg))
+        return item
+
+    def _lookup(self, source: Input, outer: Bindings) -> tuple[exp.Select, Bindings]:
+        """The rows of `source` that agree with one outer row."""
+        bindings = dict(outer)
+        equalities: list[tuple[tuple[str, str], Value]] = []
+        item = self._bind(source, bindings, equalities)
+        return select([], [item], self._equal(equalities, bindings)), bindings
+
+    def _probe(
+        self, source: Input, bindings: dict[Var, tuple[str, str]], needed: set[Var]
+    ) -> exp.Expr:
+        query, inner = self._lookup(source, bindings)
+        found = [variable for variable in inner if variable not in bindings and variable in needed]
+        # Either clause keeps PostgreSQL from merging the subquery into the join.
+        if found:
+            query.set("expressions", _named([column(*inner[variable]) for variable in found]))
+            query.set("offset", exp.Offset(expression=exp.Literal.number(0)))
+        else:
+            query.set("limit", exp.Limit(expression=exp.Literal.number(1)))
+        alias = f"t{next(self._numbers)}"
+        bindings.update({variable: (alias, f"c{n}") for n, variable in enumerate(found)})
+        return aliased(exp.Lateral(this=exp.Subquery(this=query)), alias)
+
+    def _equal(
+        self, equalities: Sequence[tuple[tuple[str, str], Value]], bindings: Bindings
+    ) -> list[exp.Expr]:
+        return [
+            exp.EQ(this=column(*place), expression=self._operand(value, bindings))
+            for place, value in equalities
+        ]
+
+    def _test(self, test: Formula | Exists, bindings: Bindings) -> exp.Expr:
+        if isinstance(test, Formula):
+            return self._value(test, bindings)
+        exists = exp.Exists(this=self._lookup(test.input, bindings)[0])
+        if test.unless is None:
+            return exists
+        return connect(exp.Or, [self._value(test.unless, bindings), exists])
+
+    def _value(self, value: Value, bindings: Bindings) -> exp.Expr:
+        if isinstance(value, Var):
+            return column(*bindings[value])
+        return value.tree.transform(
+            lambda node: (
+                self._operand(value.args[int(node.name)], bindings)
+                if isinstance(node, exp.Placeholder)
+                else node
+            )
+        )
+
+    def _operand(self, value: Value, bindings: Bindings) -> exp.Expr:
+        tree = self._value(value, bindings)
+        is_loose = isinstance(tree, exp.Binary | exp.Not | exp.Between | exp.In)
+        return exp.Paren(this=tree) if is_loose else tree
