@@ -1,0 +1,84 @@
+"""Reading a document of any format. `omqa.syntax.facts` describes the form of its facts."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from omqa.errors import BadValue, Message
+from omqa.logic.namespaces import STANDARD_PREFIXES
+from omqa.logic.owl import Axiom, Owl
+from omqa.logic.terms import Const
+from omqa.syntax.detect import MAPPING_FORMATS, OWL_FORMATS, detect_format, known_format
+from omqa.syntax.facts import Batch
+from omqa.syntax.source import Input, Source
+from omqa.syntax.text import iri_fault, printable
+
+
+@dataclass
+class Document:
+    """One document, read as `facts()` is consumed. The lists are complete after that."""
+
+    source: Source
+    format: str
+    base: str | None
+    known_prefixes: Mapping[str, str]
+    """Those that the document may use without declaring them."""
+    text: str = ""
+    """All of a mapping document, which has no facts or axioms."""
+    axioms: list[Axiom] = field(default_factory=list)
+    """Each once. An anonymous individual in one has the label that it has in the facts."""
+    prefixes: dict[str, str] = field(default_factory=dict)
+    """Those that the document declares."""
+    ontology_iri: str | None = None
+    messages: list[Message] = field(default_factory=list)
+
+    @property
+    def imports(self) -> list[str]:
+        return [
+            target.text
+            for axiom in self.axioms
+            if isinstance(axiom, Owl) and axiom.kind == "Import"
+            for target in axiom.args
+            if isinstance(target, Const)
+        ]
+
+    def facts(self) -> Iterator[Batch]:
+        """Batches of bounded size. Blank nodes have labels that mean nothing in other documents."""
+        if self.format in MAPPING_FORMATS:
+            return
+        if self.format == "dlgp":
+            from omqa.syntax.dlgp import read_dlgp as read
+        elif self.format in OWL_FORMATS:
+            from omqa.syntax.owl_syntaxes import read_owl as read
+        else:
+            from omqa.syntax.rdf import read_rdf as read
+        yield from filter(None, read(self))
+        self.axioms = list(dict.fromkeys(self.axioms))
+
+    def say(self, message: Message) -> None:
+        if message not in self.messages:
+            self.messages.append(message)
+
+
+def read_document(
+    source: Input,
+    format: str | None = None,
+    base: str | None = None,
+    prefixes: Mapping[str, str] | None = None,
+) -> Document:
+    """Open a document, which may be compressed. Without a format, its content decides.
+
+    >>> document = read_document("q(X) :- p(X, Y).  p(a, 'text').")
+    >>> list(document.facts()), len(document.axioms)
+    ([{Predicate(name='p', arity=2): ['a', '"text"']}], 1)
+    """
+    if format is not None:
+        format = known_format(format)
+    if base is not None and (iri_fault(base) or not re.match(r"[A-Za-z][A-Za-z0-9+.-]*:", base)):
+        raise BadValue(f'the base "{printable(base)}" is not an absolute IRI')
+    opened = Source(source)
+    format = format or detect_format(opened.head)
+    document = Document(opened, format, base, {**STANDARD_PREFIXES, **(prefixes or {})})
+    if format in MAPPING_FORMATS:
+        document.text = opened.text()
+    return document
