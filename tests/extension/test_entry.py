@@ -28,7 +28,7 @@ CREATE FUNCTION run_records(code text) RETURNS SETOF record STABLE AS @python(pr
 
 @pytest.fixture
 def probed(server, db):
-    library = db.execute("SELECT (omqa_internal.library_path())[1]").fetchone()[0]
+    library = db.execute("SELECT omqa_internal.library_path()").fetchone()[0]
     Path(shutil.copy(Path(__file__).with_name("probe.py"), f"{library}/omqa/server")).chmod(0o644)
     db.execute(expand_macros(DECLARATIONS, __version__))
     return db
@@ -115,8 +115,8 @@ def test_sql_of_another_version_is_refused(db):
 
 def test_a_missing_library_is_named(db):
     db.execute(
-        "CREATE OR REPLACE FUNCTION omqa_internal.library_path() RETURNS text[] "
-        "RETURN ARRAY['/no/such/folder']"
+        "CREATE OR REPLACE FUNCTION omqa_internal.library_path() RETURNS text "
+        "RETURN '/no/such/folder'"
     )
     sqlstate, _, detail, _ = failure(db, "SELECT omqa_version()")
     assert (sqlstate, detail) == ("58P01", "It belongs in /no/such/folder.")

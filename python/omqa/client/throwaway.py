@@ -1,4 +1,4 @@
-"""A PostgreSQL server in a temporary folder, running this copy of omqa without installing it."""
+"""A PostgreSQL server in a temporary folder, with this copy of omqa installed for it alone."""
 
 import os
 import pwd
@@ -14,13 +14,9 @@ from typing import Any, Self
 import psycopg
 from psycopg.conninfo import make_conninfo
 
-from omqa.extension.library import (
-    cached_dependencies,
-    copy_package,
-    make_readable,
-)
+from omqa.extension.install import install_for_now
+from omqa.extension.library import make_readable
 from omqa.extension.postgres import find_postgres
-from omqa.extension.script import write_extension
 from omqa.extension.sources import SetupError
 
 SUPERUSER = "postgres"
@@ -38,8 +34,6 @@ class Server:
         self.folder = Path(tempfile.mkdtemp(prefix="omqa-"))
         self.data = self.folder / "data"
         self.log = self.folder / "server.log"
-        self.extension_folder = self.folder / "stage" / self.postgres.sharedir.relative_to("/")
-        self.extension_folder /= "extension"
         self.process: subprocess.Popen[bytes] | None = None
         self._account = _unprivileged_account()
 
@@ -80,7 +74,6 @@ class Server:
             "listen_addresses": "",
             "port": _PORT,
             "unix_socket_directories": self.folder,
-            **self._extension_settings(),
             **self.settings,
         }
         command = [str(self.program("postgres")), "-D", str(self.data)]
@@ -119,20 +112,13 @@ class Server:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _stage(self) -> None:
-        # A copy, because the server's user may be unable to read the original.
-        library = self.folder / "stage" / "library"
-        copy_package(library, self.python)
-        write_extension(self.extension_folder, [library, cached_dependencies(self.python)])
-        make_readable(self.folder / "stage")
+        self.postgres = self.postgres.mirror(self.folder / "root")
+        install_for_now(self.postgres)
+        make_readable(self.folder / "root")
 
     def _create_cluster(self) -> None:
         options = ["--no-sync", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8"]
         self._run("initdb", "-D", str(self.data), "-U", SUPERUSER, *options)
-
-    def _extension_settings(self) -> dict[str, object]:
-        if self.postgres.major >= 18:
-            return {"extension_control_path": f"{self.extension_folder.parent}:$system"}
-        return {"extension_destdir": self.folder / "stage"}
 
     def _run(self, program: str, *arguments: str) -> None:
         command = [str(self.program(program)), *arguments]
@@ -159,7 +145,7 @@ class Standby(Server):
         self.primary = primary
 
     def _stage(self) -> None:
-        """The primary's catalog names the primary's copy of the library."""
+        self.postgres = self.primary.postgres
 
     def _create_cluster(self) -> None:
         options = ["--write-recovery-conf", "--checkpoint=fast", "--no-sync"]

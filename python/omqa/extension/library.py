@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 from omqa.extension import sources
@@ -51,8 +52,11 @@ def cached_dependencies(python: Path) -> Path:
 
 def make_readable(folder: Path) -> None:
     """The server runs as another user, whatever our umask is."""
-    for path in (folder, *folder.rglob("*")):
-        path.chmod(0o755 if path.is_dir() else 0o644)
+    for parent, _, names in os.walk(folder):
+        os.chmod(parent, 0o755)
+        for file in (Path(parent, name) for name in names):
+            if not file.is_symlink():
+                file.chmod(0o755 if os.access(file, os.X_OK) else 0o644)
 
 
 def _pins() -> list[str]:
@@ -81,6 +85,8 @@ def _copy_distribution(distribution: metadata.Distribution, folder: Path) -> Non
 
 
 def _pip_install(folder: Path, python: Path) -> None:
+    if not find_spec("pip"):
+        raise SetupError(f"{sys.executable} has no pip; on Debian, install python3-pip")
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     command += ["--target", str(folder), "--python-version", python.name.removeprefix("python")]
     command += ["--only-binary=:all:", "--no-deps", "--no-compile", *_pins()]

@@ -25,14 +25,15 @@ if "call" not in SD:
     try:
         import sys
         path = plpy.execute("SELECT omqa_internal.library_path() AS path")[0]["path"]
-        sys.path[:0] = [folder for folder in path if folder not in sys.path]
+        if path not in sys.path:
+            sys.path.insert(0, path)
         from omqa.server.entry import Function
     except plpy.spiexceptions.QueryCanceled as error:
         failure = [error.sqlstate, str(error), None, None]
         return {failed}
     except ImportError as error:
         failure = ["58P01", "the Python library of omqa {version} cannot be loaded: %s" % error,
-                   "It belongs in %s." % path[0], 'Run "omqa install" on the server.']
+                   "It belongs in %s." % path, 'Run "omqa install" on the server.']
         return {failed}
     SD["call"] = Function({arguments})
 return SD["call"]{method}(args)"""

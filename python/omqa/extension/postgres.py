@@ -55,6 +55,28 @@ class Postgres:
             raise SetupError(f"PL/Python embeds {name}, but no such program is on PATH")
         return Path(found)
 
+    def mirror(self, root: Path) -> "Postgres":
+        """The same installation under another root, without omqa, made of links.
+
+        PostgreSQL finds its folders relative to its own program, so what is installed into
+        the mirror exists for the mirror's server alone.
+        """
+        extensions = self.sharedir / "extension"
+        folders = (self.bindir, self.sharedir, extensions, self.pkglibdir)
+        for folder in folders:
+            under(root, folder).mkdir(parents=True, exist_ok=True)
+        for file in (file for folder in folders for file in folder.iterdir()):
+            if file.parent == self.bindir and file.name in ("postgres", "pg_config"):
+                shutil.copy(file, under(root, file))  # They would follow a link back.
+            elif not (file.name.startswith("omqa") or under(root, file).exists()):
+                under(root, file).symlink_to(file)
+        bindir, sharedir, _, pkglibdir = (under(root, folder) for folder in folders)
+        return Postgres(bindir, sharedir, pkglibdir, self.major)
+
+
+def under(root: Path | None, path: Path) -> Path:
+    return root / path.relative_to("/") if root else path
+
 
 def find_postgres() -> Postgres:
     """The one that PG_CONFIG names, or else the first that has a server and PL/Python."""

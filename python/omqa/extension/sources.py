@@ -8,7 +8,9 @@ ROOT = _IN_WHEEL if _IN_WHEEL.is_dir() else PACKAGE.parent.parent
 
 CONTROL = ROOT / "omqa.control"
 SQL = ROOT / "sql"
+UPDATES = SQL / "updates"
 REQUIREMENTS = ROOT / "extension" / "requirements.txt"
+WRAPPER_FILES = sorted((ROOT / "extension").glob("omqa_fdw*"))
 
 
 class SetupError(Exception):
