@@ -1,5 +1,6 @@
 """DLGP 2.1 documents: facts, existential rules and constraints. They are streamed."""
 
+import os
 import re
 from collections.abc import Iterator
 from itertools import count
@@ -50,6 +51,8 @@ class _Reader(Parser):
         self.batch: Batch = {}
         self.numbers = count(1)
         self.queries = 0
+        # Pieces of one file share their blank nodes, but not their unknown values.
+        self.mark = os.urandom(8).hex()
 
     def unknown_prefix(self, prefix: str, offset: int) -> OmqaError:
         hint = "Declare it with @prefix, or with omqa_prefix."
@@ -125,7 +128,7 @@ class _Reader(Parser):
 
     def _add_facts(self, conjuncts: list[Conjunct]) -> None:
         """Their variables are unknown values, local to the statement."""
-        statement = next(self.numbers)
+        statement = f"{self.mark}_{next(self.numbers)}"
         for conjunct in conjuncts:
             checkpoint()
             predicate, args = self._atom_of(conjunct)
@@ -133,7 +136,7 @@ class _Reader(Parser):
             for term in args:
                 if isinstance(term, Var):
                     is_labelled = term.name.startswith(BLANK)
-                    label = f"b{term.name[2:]}" if is_labelled else f"v{statement}_{term.name}"
+                    label = term.name[2:] if is_labelled else f"{statement}_{term.name}"
                     term = Const(label, BLANK)
                 keys.append(key_of(term))
 

@@ -27,6 +27,6 @@ def query_syntax(text: str) -> Literal["sparql", "dlgp", "rule"]:
     kind = match.lastgroup if match else None
     if kind == "dlgp":
         return "dlgp"
-    if kind == "rule" or re.search(r"\)\s*+(?::-|<-)", text) and "{" not in text:
+    if kind == "rule" or (re.search(r"\)\s*+(?::-|<-)", text) and "{" not in text):
         return "rule"
     return "sparql" if kind == "sparql" or re.search(r"\{\s*+[?$]", text) else "rule"

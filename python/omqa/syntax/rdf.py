@@ -1,0 +1,79 @@
+"""RDF documents: facts are streamed, and what may spell axioms waits for the end."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from pyoxigraph import DefaultGraph, NamedNode
+
+from omqa.errors import Message
+from omqa.logic.atoms import Predicate
+from omqa.logic.namespaces import RDF_TYPE
+from omqa.syntax.document import Document
+from omqa.syntax.facts import BATCH_FACTS, Batch, is_blank
+from omqa.syntax.owl_graph import Graph
+from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
+from omqa.syntax.rdf_parser import RdfParser
+
+_Grouped = dict[str, list[str]]
+
+
+def read_rdf(document: Document) -> Iterator[Batch]:
+    graph = Graph()
+    parser = RdfParser(document.source, document.format, document.base, document.known_prefixes)
+    while True:
+        with parser.failures():
+            classes, properties = _next_triples(parser, document)
+        if not classes and not properties:
+            break
+        parser.check_iris()
+        yield _facts(classes, properties, graph)
+    document.prefixes.update(parser.prefixes())
+    yield from read_axioms(graph, document)
+
+
+def _next_triples(parser: RdfParser, document: Document) -> tuple[_Grouped, _Grouped]:
+    """The members of each class and the pairs of each property. This is the loader's hot loop."""
+    classes: _Grouped = {}
+    properties: _Grouped = {}
+    key, met = parser.key, parser.iris.append
+    has_graphs = False
+    for quad in islice(parser.quads, BATCH_FACTS):
+        term = quad.subject
+        subject = term.value if type(term) is NamedNode else key(term)
+        met(subject if type(term) is NamedNode else "")
+        predicate = quad.predicate.value
+        if type(quad.graph_name) is not DefaultGraph:
+            has_graphs = True
+        term = quad.object
+        if type(term) is not NamedNode:
+            value = key(term)
+        elif predicate == RDF_TYPE:
+            classes.setdefault(term.value, []).append(subject)
+            continue
+        else:
+            met(value := term.value)
+        if (pairs := properties.get(predicate)) is None:
+            pairs = properties[predicate] = []
+        pairs += (subject, value)
+    parser.iris += (*classes, *properties)
+    if has_graphs:
+        document.say(Message("notice", "the document's named graphs were merged into one"))
+    return classes, properties
+
+
+def _facts(classes: _Grouped, properties: _Grouped, graph: Graph) -> Batch:
+    """The batch, less the triples that go to the graph."""
+    batch: Batch = {}
+    for name, members in classes.items():
+        if name in SCHEMA_TYPES:
+            for member in members:
+                graph.add(member, RDF_TYPE, name)
+        else:
+            batch[Predicate(name, 1)] = members
+    for name, keys in properties.items():
+        if name in SCHEMA_PREDICATES or (name == RDF_TYPE and any(map(is_blank, keys[1::2]))):
+            for subject, value in zip(keys[::2], keys[1::2], strict=True):
+                graph.add(subject, name, value)
+        else:
+            batch[Predicate(name, 2)] = keys
+    return batch

@@ -1,0 +1,218 @@
+"""pyoxigraph's parsers, fed from a Source, with their failures turned into our errors."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pyoxigraph
+
+from omqa import limits
+from omqa.errors import LimitExceeded, NotSupported, OmqaError
+from omqa.logic.namespaces import XSD_STRING
+from omqa.logic.terms import BLANK, Const
+from omqa.syntax.facts import term_of
+from omqa.syntax.source import Source
+from omqa.syntax.text import iri_fault, located, printable
+
+_FORMATS = {
+    "turtle": pyoxigraph.RdfFormat.TURTLE,
+    "ntriples": pyoxigraph.RdfFormat.N_TRIPLES,
+    "rdfxml": pyoxigraph.RdfFormat.RDF_XML,
+    "jsonld": pyoxigraph.RdfFormat.JSON_LD,
+    "trig": pyoxigraph.RdfFormat.TRIG,
+    "nquads": pyoxigraph.RdfFormat.N_QUADS,
+}
+_PREFIX = re.compile(r"(?:[^\W\d_](?:[\w.-]*[\w-])?)?")
+_PLACE = re.compile(r"^Parser error (?:at|between) line .*?: ")
+_NOT_IN_IRIS = bytes(range(0x21)) + b'<>"^\\'
+# pyoxigraph builds a triple term whole and frees it by recursion. Some thousands would crash it.
+_OPEN_TRIPLE_TERMS = 1000
+
+
+class _Stream:
+    """The file object that pyoxigraph reads."""
+
+    def __init__(self, chunks: Iterator[bytes], progress: list[str], by_line: bool):
+        self._chunks = chunks
+        self._chunk = b""
+        self._offset = 0
+        self._by_line = by_line
+        self._progress = progress
+        self._progress_seen = 0
+        self._triple_terms = 0
+        self._tail = b""
+        self.line = 1
+        self.failure: BaseException | None = None
+
+    def read(self, size: int) -> bytes:
+        try:
+            return self._read(size)
+        except BaseException as failure:
+            # It may be a cancel, and has to come out of the parser as what it is.
+            self.failure = failure
+            raise
+
+    def _read(self, size: int) -> bytes:
+        self.line += self._by_line and self._tail.endswith(b"\n")
+        while self._offset >= len(self._chunk):
+            if (chunk := next(self._chunks, None)) is None:
+                self._tail = b""
+                return b""
+            self._chunk, self._offset = chunk, 0
+        start, end = self._offset, self._offset + size
+        if self._by_line:
+            end = self._chunk.find(b"\n", start, end) + 1 or end
+        self._offset = end
+        piece = self._chunk[start:end]
+        if b"(" in piece:
+            self._count_triple_terms(self._tail + piece)
+        self._tail = piece[-2:]
+        return piece
+
+    def _count_triple_terms(self, piece: bytes) -> None:
+        if len(self._progress) != self._progress_seen:
+            self._progress_seen, self._triple_terms = len(self._progress), 0
+        self._triple_terms += piece.count(b"<<(")
+        if self._triple_terms > _OPEN_TRIPLE_TERMS:
+            raise LimitExceeded(f"a statement has more than {_OPEN_TRIPLE_TERMS} triple terms")
+
+
+class RdfParser:
+    """Iterate over `quads` inside `failures()`, add their IRIs to `iris`, and call `check_iris`.
+
+    It parses leniently, which is twice as fast and leaves a name without a base as it is written.
+    """
+
+    def __init__(self, source: Source, format: str, base: str | None, known: Mapping[str, str]):
+        self.source = source
+        self.format = format
+        self.iris: list[str] = []
+        self._known: Mapping[str, str] = {}
+        self._preamble = ""
+        self._base = base
+        chunks = source.chunks
+        if format == "rdfxml":
+            from omqa.syntax.xml_guard import checked_xml
+
+            chunks = checked_xml(source)
+        elif format == "jsonld":
+            from omqa.syntax.json_guard import checked_json
+
+            chunks = checked_json(source)
+        elif format in ("turtle", "trig"):
+            self._known = {
+                prefix: namespace
+                for prefix, namespace in known.items()
+                if _PREFIX.fullmatch(prefix) and not iri_fault(namespace)
+            }
+            self._preamble = "".join(f"@prefix {p}: <{n}> . " for p, n in self._known.items())
+            chunks = _after(self._preamble.encode(), chunks)
+        # The RDF/XML parser does not say where it failed, so it is given one line at a time.
+        self._stream = _Stream(chunks, self.iris, by_line=format == "rdfxml")
+        stream: Any = self._stream
+        with self.failures():
+            self.quads = pyoxigraph.parse(stream, _FORMATS[format], base_iri=base, lenient=True)
+
+    def prefixes(self) -> dict[str, str]:
+        """Those that the document declared and that were not known."""
+        return {p: n for p, n in self.quads.prefixes.items() if self._known.get(p) != n}
+
+    @contextmanager
+    def failures(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if self._stream.failure is not None:
+                raise self._stream.failure from None
+            if isinstance(error, SyntaxError):
+                # An IRI that was never closed may be the first fault.
+                self.check_iris()
+                raise self._syntax_error(error) from None
+            if isinstance(error, MemoryError) and "buffer" in str(error):
+                size = limits.TOKEN_BYTES // limits.MEGABYTE
+                message = f"a literal, IRI or comment is longer than the limit of {size} MB"
+                raise LimitExceeded(message, hint="Is a quote not closed?") from None
+            if isinstance(error, ValueError) or type(error).__name__ == "PanicException":
+                message = f"invalid {self.format}: {error}"
+                raise self.source.error(message, *self.source.find()) from None
+            raise
+
+    def _syntax_error(self, error: SyntaxError) -> OmqaError:
+        message = _PLACE.sub("", error.msg)
+        hint = None
+        if "LoadDocumentCallback" in message or "remote context" in message:
+            return NotSupported(
+                located("the JSON-LD context is remote", *self.source.find('"@context"')),
+                hint="Loading reads no other file and no URL. Put the context in the document.",
+            )
+        if re.search("prefix .* has not been declared", message):
+            hint = "Declare it with @prefix, or with omqa_prefix."
+        line, column = error.lineno or self._stream.line, error.offset or 1
+        if line == 1:
+            column = max(1, column - len(self._preamble))
+        return self.source.error(message, line, column, hint)
+
+    def key(self, term: object) -> str:
+        """The key of any term."""
+        if isinstance(term, pyoxigraph.Literal):
+            text = term.value
+            if "\0" in text:
+                place = self.source.find("\\u0000", "\\U00000000")
+                message = located("a literal holds the NUL character", *place)
+                raise NotSupported(message, hint="PostgreSQL cannot store it in text.")
+            if language := term.language:
+                direction = f"--{term.direction}" if term.direction else ""
+                tag = f"@{language.lower()}{direction}"
+                self.iris.append(tag)
+            elif (tag := term.datatype.value) == XSD_STRING:
+                return f'"{text}"'
+            elif ":" not in tag or tag.startswith(("@", BLANK)):
+                message = f"the datatype <{printable(tag)}> is not an absolute IRI"
+                raise self.source.error(message, *self.source.find(f"<{tag}>", tag))
+            else:
+                self.iris.append(tag)
+            return f'"{text}"{tag}'
+        if isinstance(term, pyoxigraph.BlankNode):
+            return f'"{term.value}"{BLANK}'
+        if isinstance(term, pyoxigraph.NamedNode):
+            self.iris.append(term.value)
+            return term.value
+        place = self.source.find("<<", "{|", "~", '"Triple"')
+        raise NotSupported(
+            located("triple terms (RDF 1.2, RDF-star) are not supported", *place),
+            hint="Describe a statement with rdf:subject, rdf:predicate and rdf:object.",
+        )
+
+    def check_iris(self) -> None:
+        """Check the IRIs met since the last call, all at once."""
+        joined = "".join(self.iris).encode()
+        if len(joined.translate(None, _NOT_IN_IRIS)) != len(joined):
+            bad = next(each for each in self.iris if iri_fault(each))
+            place = self.source.find(f"<{bad}", bad, re.split("[#/]", bad)[-1], "\\u0000")
+            hint = "Write such a character with a percent sign, as in %20 for a space."
+            raise self.source.error(str(iri_fault(bad)), *place, hint)
+        self.iris.clear()
+
+
+def _after(first: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    yield first
+    yield from chunks
+
+
+def parse_triples(
+    text: str, base: str | None = None, prefixes: Mapping[str, str] | None = None
+) -> tuple[list[tuple[Const, Const, Const]], dict[str, str]]:
+    """The triples of a small Turtle document as they stand, and the prefixes that it declares."""
+    parser = RdfParser(Source(text), "turtle", base, prefixes or {})
+    with parser.failures():
+        triples = [
+            (
+                term_of(parser.key(quad.subject)),
+                term_of(parser.key(quad.predicate)),
+                term_of(parser.key(quad.object)),
+            )
+            for quad in parser.quads
+        ]
+    parser.check_iris()
+    return triples, parser.prefixes()
