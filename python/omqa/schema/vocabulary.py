@@ -1,7 +1,8 @@
-"""The names with which RDF spells axioms."""
+"""The names with which RDF spells axioms, and the patterns that ask about them."""
 
+from omqa.logic.atoms import TRIPLE, Atom, atom
 from omqa.logic.namespaces import OWL, RDF, RDF_TYPE, RDFS
-from omqa.logic.terms import Const, iri
+from omqa.logic.terms import IRI, Const, Term, iri
 
 
 def _names(namespace: str, local_names: str) -> frozenset[Const]:
@@ -42,3 +43,22 @@ SCHEMA_CLASSES = (
         AllDisjointClasses AllDisjointProperties AllDifferent NegativePropertyAssertion""",
     )
 )
+
+
+def triple_atom(subject: Term, predicate: Term, value: Term) -> Atom:
+    """The atom for a triple pattern: a plain class or property atom where that is all it is.
+
+    >>> from omqa.logic.terms import Var
+    >>> triple_atom(Var("x"), TYPE, iri("Car")).predicate
+    Predicate(name='Car', arity=1)
+    >>> triple_atom(Var("x"), TYPE, Var("c")).predicate == TRIPLE
+    True
+    """
+    if predicate == TYPE:
+        if isinstance(value, Const) and value.tag == IRI and value not in SCHEMA_CLASSES:
+            return atom(value.text, subject)
+    elif (
+        isinstance(predicate, Const) and predicate.tag == IRI and predicate not in SCHEMA_PROPERTIES
+    ):
+        return atom(predicate.text, subject, value)
+    return TRIPLE(subject, predicate, value)
