@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any, Protocol
 
 from omqa.compiler.options import Options
 from omqa.errors import Message
+from omqa.logic.algebra import Program
 from omqa.logic.atoms import Predicate
 from omqa.logic.owl import Axiom
 from omqa.logic.terms import Const
 from omqa.ontology.theory import Theory
 from omqa.plan.layout import Layout
+from omqa.sqlgen.parameters import Parameters
 from omqa.summary.summary import Summary
 
 
@@ -56,6 +59,9 @@ class Knowledge(Protocol):
     def individuals_named(self, local_name: str) -> Sequence[Const]:
         """The IRIs in facts and rules with that local name."""
 
+    def terms_with_text(self, text: str) -> Sequence[Const]:
+        """The stored terms with that text, whatever their tag."""
+
     def documents(self) -> Mapping[str | None, Sequence[Axiom]]:
         """The axioms as they were loaded, by the name that they are kept under."""
 
@@ -76,8 +82,14 @@ class Context:
     messages: list[Message] = field(default_factory=list)
     stages: list[dict[str, Any]] | None = None
     """What omqa_explain will show. None when nobody asked."""
+    rewritings: list[Program] | None = None
+    """What omqa_rewrite will show. When it is asked for, no pattern is compiled any further."""
     ids: dict[Const, int] = field(default_factory=dict)
     """The constants met so far. Those that are not stored have negative ids."""
+    parameters: Parameters = field(default_factory=Parameters)
+    estimated_rows: float = 0.0
+    """Of the largest pattern, where the summary gave an estimate."""
+    _recorded_at: float = field(default_factory=perf_counter)
 
     def say(self, message: Message) -> None:
         if message not in self.messages:
@@ -86,7 +98,9 @@ class Context:
     def record(self, stage: str, **facts: Any) -> None:
         """Add a stage to the explanation. Values are JSON: numbers, text and lists of them."""
         if self.stages is not None:
-            self.stages.append({"stage": stage, **facts})
+            started, self._recorded_at = self._recorded_at, perf_counter()
+            milliseconds = round((self._recorded_at - started) * 1000, 2)
+            self.stages.append({"stage": stage, "ms": milliseconds, **facts})
 
     def identify(self, constants: Iterable[Const]) -> None:
         """Give each constant its entry in `ids`, with one look-up for all."""

@@ -43,7 +43,9 @@ def unify(
     return {variable: root(variable) for variable in parent}
 
 
-def match(terms: Sequence[Term], images: Sequence[Term], known: Substitution) -> Substitution | None:
+def match(
+    terms: Sequence[Term], images: Sequence[Term], known: Substitution
+) -> Substitution | None:
     """`known`, extended so that it maps `terms` to `images`."""
     extended = dict(known)
     for term, image in zip(terms, images, strict=True):

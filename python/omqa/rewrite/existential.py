@@ -7,7 +7,6 @@ branch `q(x) :- Professor(x)`. Each atom of the result still stands for all that
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, count
-from weakref import WeakKeyDictionary, proxy
 
 from omqa.compiler.context import Context
 from omqa.logic.atoms import Atom, substitute, variables
@@ -17,20 +16,16 @@ from omqa.logic.terms import Term, Var
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.hierarchy import Hierarchy, abstract, hierarchy_of, shared_variables
 from omqa.rewrite.horn import horn_steps
-from omqa.rewrite.pieces import PieceRewriter
+from omqa.rewrite.pieces import rewriter_of
 
 # Marks the variables of the query, so that they differ from those of every rule.
 _MARK = "^q"
-_rewriters: WeakKeyDictionary[Hierarchy, PieceRewriter] = WeakKeyDictionary()
 
 
 def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
     """A union with the same certain answers, of which no query contains another."""
     theory = context.knowledge.theory
-    hierarchy = hierarchy_of(theory)
-    if hierarchy not in _rewriters:
-        _rewriters[hierarchy] = PieceRewriter(proxy(hierarchy))
-    pieces = _rewriters[hierarchy]
+    hierarchy, pieces = hierarchy_of(theory), rewriter_of(theory)
     budget = Budget(
         context.options.budget,
         "rewriting the query",

@@ -34,7 +34,9 @@ def _flattened(conjunction: Conjunction) -> Iterator[Conjunction]:
         yield conjunction
         return
     checkpoint()
-    goals = [Union(g.args, flatten(g.branches)) if isinstance(g, Union) else g for g in conjunction.goals]
+    goals = [
+        Union(g.args, flatten(g.branches)) if isinstance(g, Union) else g for g in conjunction.goals
+    ]
     current = Conjunction(conjunction.head, tuple(goals))
     for at in reversed(range(len(goals))):
         goal = current.goals[at]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from itertools import chain
 from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
@@ -25,7 +25,7 @@ class Pattern(NamedTuple):
     atom: Atom
 
 
-@lru_cache(maxsize=None)
+@cache
 def numbered(position: int) -> Var:
     """A variable that no rule or query has."""
     return Var(f"^p{position}")

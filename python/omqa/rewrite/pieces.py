@@ -16,7 +16,7 @@ from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Term, Var
 from omqa.ontology.theory import Theory
 from omqa.rewrite.budget import Budget
-from omqa.rewrite.hierarchy import Closure, Hierarchy, abstract, shared_variables
+from omqa.rewrite.hierarchy import Closure, Hierarchy, abstract, hierarchy_of, shared_variables
 
 Pairs = tuple[tuple[Term, Term], ...]
 
@@ -58,7 +58,7 @@ class PieceRewriter:
         for each in query.body:
             terms, pattern = abstract(each, shared)
             slots.append(terms)
-            ways.append(self._ways_of(self.hierarchy.closure(pattern)))
+            ways.append(self.ways_of(self.hierarchy.closure(pattern)))
         search = _Search(query, slots, ways, budget)
         for rule, pieces in search.single_pieces(shared).items():
             for piece in search.combined(rule, pieces):
@@ -69,7 +69,7 @@ class PieceRewriter:
                 body = tuple(each.substitute(unifier) for each in (*kept, *rule.body))
                 yield CQ(substitute(query.head, unifier), body)
 
-    def _ways_of(self, closure: Closure) -> Ways:
+    def ways_of(self, closure: Closure) -> Ways:
         if (known := self._ways.get(closure)) is None:
             unnamed: dict[Rule, dict[Way, None]] = {}
             piecewise: dict[Rule, dict[Way, None]] = {}
@@ -80,7 +80,9 @@ class PieceRewriter:
                     if (unifier := _piece_unifier(rule, pairs, ())) is None:
                         continue
                     images = substitute(concluded.args, unifier)
-                    equal = tuple(p for p in zip(concluded.args, images, strict=True) if p[0] != p[1])
+                    equal = tuple(
+                        p for p in zip(concluded.args, images, strict=True) if p[0] != p[1]
+                    )
                     way = Way(substitute(head, unifier), equal, hides)
                     if not rule.existentials.isdisjoint(way.head):
                         unnamed.setdefault(rule, {})[way] = None
@@ -115,6 +117,32 @@ class PieceRewriter:
         ]
 
 
+_rewriters: WeakKeyDictionary[Theory, PieceRewriter] = WeakKeyDictionary()
+
+
+def rewriter_of(theory: Theory) -> PieceRewriter:
+    if theory not in _rewriters:
+        _rewriters[theory] = PieceRewriter(hierarchy_of(theory))
+    return _rewriters[theory]
+
+
+def may_be_unnamed(query: CQ, theory: Theory) -> set[Var]:
+    """The shared variables, but for those that some atom shows to be named."""
+    candidates = shared_variables(query).difference(query.head)
+    if theory.is_linear:
+        rewriter = rewriter_of(theory)
+        for each in query.body:
+            for variable in candidates.intersection(each.args):
+                slots, pattern = abstract(each, {variable})
+                ways = rewriter.ways_of(rewriter.hierarchy.closure(pattern)).unnamed
+                at = slots.index(variable)
+                if not any(
+                    way.head[at] in rule.existentials for rule in ways for way in ways[rule]
+                ):
+                    candidates.remove(variable)
+    return candidates
+
+
 def _piece_unifier(rule: Rule, pairs: Pairs, answers: Sequence[Term]) -> Substitution | None:
     """A unifier that keeps each unnamed individual apart from answers and the rule's other terms."""
     own = set(variables((*rule.head, *rule.body)))
@@ -147,7 +175,9 @@ class _Search(NamedTuple):
             place = self.slots[start].index(variable)
             for rule, ways in self.ways[start].unnamed.items():
                 if all(rule in self.ways[at].unnamed for at in around):
-                    yield from ((rule, start, w) for w in ways if w.head[place] in rule.existentials)
+                    yield from (
+                        (rule, start, w) for w in ways if w.head[place] in rule.existentials
+                    )
         for at, terms in enumerate(self.slots):
             is_named = all(not isinstance(t, Var) or t in self.query.head for t in terms)
             for rule, ways in self.ways[at].piecewise.items():

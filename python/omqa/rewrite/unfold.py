@@ -55,7 +55,9 @@ def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
     return Union(tuple(term for term in slots if isinstance(term, Var)), tuple(branches))
 
 
-def _with_constants(slots: tuple[Term, ...], pattern: Pattern, context: Context) -> Iterator[Pattern]:
+def _with_constants(
+    slots: tuple[Term, ...], pattern: Pattern, context: Context
+) -> Iterator[Pattern]:
     """The patterns below `pattern`, with the constants moved from the head into the atom."""
     below = hierarchy_of(context.knowledge.theory).closure(pattern).patterns
     constants = {at: term for at, term in enumerate(slots) if isinstance(term, Const)}

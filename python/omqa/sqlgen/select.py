@@ -43,7 +43,7 @@ def union_sql(joins: Sequence[Join], types: Sequence[str], distinct: bool) -> ex
     """The rows of all joins. Without columns, a row has the one column `1`."""
     if not joins:
         nulls = [exp.cast(exp.Null(), sql_type, dialect="postgres") for sql_type in types]
-        return select(_named(nulls), conditions=[exp.false()])
+        return select(named(nulls), conditions=[exp.false()])
     return _Writer().union(joins, distinct)
 
 
@@ -110,7 +110,7 @@ def _has_own_clauses(query: exp.Query) -> bool:
     return any(query.args.get(clause) for clause in ("limit", "offset", "order", "with_"))
 
 
-def _named(values: Sequence[exp.Expr]) -> list[exp.Expr]:
+def named(values: Sequence[exp.Expr]) -> list[exp.Expr]:
     names = column_names(len(values))
     return [exp.Alias(this=v, alias=_identifier(n)) for v, n in zip(values, names, strict=True)]
 
@@ -123,6 +123,11 @@ def _variables(values: Sequence[Value | Exists]) -> Iterator[Var]:
             yield from _variables(value.args)
         else:
             yield from _variables([*value.input.args, *filter(None, [value.unless])])
+
+
+def _needed(join: Join, start: int) -> set[Var]:
+    later = [arg for each in join.inputs[start:] for arg in each.args]
+    return set(_variables([*join.head, *join.tests, *later]))
 
 
 class _Writer:
@@ -149,16 +154,22 @@ class _Writer:
         # A column may have to equal a formula over variables that a later input binds.
         equalities: list[tuple[tuple[str, str], Value]] = []
         for position, each in enumerate(join.inputs):
-            if join.probes is not None and position in join.probes:
-                later = [a for following in join.inputs[position + 1 :] for a in following.args]
-                needed = set(_variables([*join.head, *join.tests, *later]))
-                sources.append(self._probe(each, bindings, needed))
+            if join.probes is None:
+                sources.append(self._bind(each, bindings, equalities))
+                continue
+            is_probe = position in join.probes
+            last = {v for v, (alias, _) in bindings.items() if alias == sources[-1].alias}
+            if len(sources) > 1 and (not is_probe or last.isdisjoint(each.args)):
+                needed = _needed(join, position)
+                sources = [self._fence(sources, equalities, bindings, needed)]
+            if is_probe:
+                sources.append(self._probe(each, bindings, _needed(join, position + 1)))
             else:
                 sources.append(self._bind(each, bindings, equalities))
         conditions = self._equal(equalities, bindings)
         conditions += [self._test(test, bindings) for test in join.tests]
         head = [self._value(value, bindings) for value in join.head]
-        return select(_named(head), sources, conditions)
+        return select(named(head), sources, conditions)
 
     def _bind(
         self,
@@ -194,16 +205,37 @@ class _Writer:
         self, source: Input, bindings: dict[Var, tuple[str, str]], needed: set[Var]
     ) -> exp.Expr:
         query, inner = self._lookup(source, bindings)
-        found = [variable for variable in inner if variable not in bindings and variable in needed]
-        # Either clause keeps PostgreSQL from merging the subquery into the join.
-        if found:
-            query.set("expressions", _named([column(*inner[variable]) for variable in found]))
+        found = {v: place for v, place in inner.items() if v not in bindings and v in needed}
+        alias = self._export(query, found, bindings)
+        return aliased(exp.Lateral(this=exp.Subquery(this=query)), alias)
+
+    def _fence(
+        self,
+        sources: Sequence[exp.Expr],
+        equalities: list[tuple[tuple[str, str], Value]],
+        bindings: dict[Var, tuple[str, str]],
+        needed: set[Var],
+    ) -> exp.Expr:
+        """The join so far as one subquery, which PostgreSQL cannot reorder with what follows."""
+        query = select([], sources, self._equal(equalities, bindings))
+        kept = {variable: place for variable, place in bindings.items() if variable in needed}
+        equalities.clear()
+        bindings.clear()
+        return aliased(query, self._export(query, kept, bindings))
+
+    def _export(
+        self, query: exp.Select, kept: Bindings, bindings: dict[Var, tuple[str, str]]
+    ) -> str:
+        """Make the query give the kept variables, and bind them to its new alias."""
+        # Either clause keeps PostgreSQL from merging a subquery into the join around it.
+        if kept:
+            query.set("expressions", named([column(*place) for place in kept.values()]))
             query.set("offset", exp.Offset(expression=exp.Literal.number(0)))
         else:
             query.set("limit", exp.Limit(expression=exp.Literal.number(1)))
         alias = f"t{next(self._numbers)}"
-        bindings.update({variable: (alias, f"c{n}") for n, variable in enumerate(found)})
-        return aliased(exp.Lateral(this=exp.Subquery(this=query)), alias)
+        bindings.update({variable: (alias, f"c{n}") for n, variable in enumerate(kept)})
+        return alias
 
     def _equal(
         self, equalities: Sequence[tuple[tuple[str, str], Value]], bindings: Bindings

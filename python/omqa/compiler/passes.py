@@ -1,0 +1,166 @@
+"""The way from conjunctive queries to SQL.
+
+rewrite      take out the variables that match unnamed individuals    rewrite/existential.py
+unfold       make each atom the union of what is below it             rewrite/unfold.py
+define       add the Datalog rules that those unions reach            rewrite/datalog.py
+map          add the mapped branches                                  mapping/attach.py
+prune        drop what cannot match                                   summary/narrow.py
+form         keep the USCQ, or make a UCQ, a JUCQ or Datalog of it    compiler/forms.py
+must         replace what must match with conditions on blocks        summary/must.py
+order        choose the joins, and turn terms into SQL values         plan/ordered.py
+write        make the sqlglot tree                                    sqlgen/select.py
+"""
+
+from collections.abc import Sequence
+
+from sqlglot import exp
+
+from omqa.compiler import forms
+from omqa.compiler.choice import choose_form
+from omqa.compiler.context import Context
+from omqa.compiler.lowering import lower, reads_mappings, with_mappings
+from omqa.compiler.pruning import leaves, prune_by_omega, prune_by_summary
+from omqa.logic.algebra import Conjunction, InBlocks, Program, goals_within
+from omqa.logic.atoms import TRIPLE, variables
+from omqa.logic.printing import Printer
+from omqa.logic.rules import CQ
+from omqa.logic.terms import BLANK
+from omqa.ontology.gaps import warnings_for
+from omqa.plan.cardinality import Estimator
+from omqa.plan.cost_model import CostModel
+from omqa.plan.counting import MatchCounter
+from omqa.rewrite.datalog import define_calls, push_constants
+from omqa.rewrite.existential import rewrite
+from omqa.rewrite.flatten import flatten
+from omqa.rewrite.name_unions import name_unions
+from omqa.rewrite.triples import expand_triples
+from omqa.rewrite.unfold import unfold
+from omqa.sqlgen.encoding import Output, Relation
+from omqa.sqlgen.select import aliased, column_names, plan_sql, select
+from omqa.summary.must import assume_what_must_hold
+from omqa.summary.narrow import narrower_for
+
+_COVER_SEARCH_SECONDS = 0.25
+
+
+def compile_queries(
+    queries: Sequence[CQ], context: Context, blank_answers: bool = True
+) -> Relation:
+    """The distinct certain answers of a union of one or more queries."""
+    arity = len(queries[0].head)
+    prepared = _prepared(queries, context)
+    program = _unfolded(prepared, arity, context)
+    covered = [query for query in prepared if len(query.head) == arity]
+    relation = compile_program(program, context, covered if covered == prepared else ())
+    return relation if blank_answers else _without_blank_nodes(relation)
+
+
+def unfold_queries(queries: Sequence[CQ], context: Context) -> Program:
+    """A program with the queries' certain answers, over asserted facts and not yet pruned."""
+    return _unfolded(_prepared(queries, context), len(queries[0].head), context)
+
+
+def _prepared(queries: Sequence[CQ], context: Context) -> list[CQ]:
+    for message in warnings_for(queries, context):
+        context.say(message)
+    if not context.options.existential:
+        # An answer variable matches named terms only. These leave the head again after unfolding.
+        queries = [
+            CQ((*head, *(v for v in variables(body) if v not in head)), body)
+            for head, body in queries
+        ]
+    if not any(each.predicate == TRIPLE for query in queries for each in query.body):
+        return list(queries)
+    context.parameters.are_swappable = False
+    return expand_triples(queries, context)
+
+
+def _unfolded(queries: Sequence[CQ], arity: int, context: Context) -> Program:
+    if context.options.form == "jucq":
+        coverings = [forms.Covering(query, context) for query in queries]
+        seconds = _COVER_SEARCH_SECONDS / max(1, len(queries))
+        branches = [covering.joined(covering.search(seconds).best) for covering in coverings]
+    else:
+        widths = dict.fromkeys(len(query.head) for query in queries)
+        unions = ([query for query in queries if len(query.head) == width] for width in widths)
+        rewritten = [query for union in unions for query in rewrite(union, context)]
+        if context.stages is not None:
+            printer = Printer(context.knowledge.prefixes)
+            rules = [printer.rule("q", Conjunction(*query)) for query in rewritten]
+            context.record("rewrite", before=len(queries), after=len(rewritten), queries=rules)
+        branches = [unfold(query, context) for query in rewritten]
+    projected = tuple(Conjunction(branch.head[:arity], branch.goals) for branch in branches)
+    program = define_calls(Program(arity, projected), context)
+    if context.stages is not None:
+        context.record("unfold", branches=leaves(program), definitions=len(program.definitions))
+    return program
+
+
+def compile_program(program: Program, context: Context, queries: Sequence[CQ] = ()) -> Relation:
+    """Given the `queries` that the program was unfolded from, `auto` also tries their covers."""
+    program = _formed_and_pruned(program, context)
+    if context.rewritings is not None:
+        context.rewritings.append(
+            name_unions(program) if context.options.form == "datalog" else program
+        )
+        program = Program(program.arity, ())
+    estimator = None
+    if context.options.prune == "summary" and not reads_mappings(program, context):
+        program, estimator = _planned(program, queries, context)
+    if context.options.form == "datalog":
+        program = name_unions(program)
+    plan, encodings = lower(program, context, estimator)
+    names = iter(column_names(len(plan.types)))
+    outputs = (Output(each, tuple(next(names) for _ in each.types)) for each in encodings)
+    return Relation(plan_sql(plan), tuple(outputs))
+
+
+def _formed_and_pruned(program: Program, context: Context) -> Program:
+    form, prune = context.options.form, context.options.prune
+    distribute = {"ucq": forms.distribute, "jucq": forms.distribute_fragments}.get(form)
+    if prune == "summary":
+        # Pruning first means that the branches that go are never multiplied out.
+        program = prune_by_summary(with_mappings(program, context), context)
+    if distribute:
+        program = distribute(program, context)
+        context.record("form", chosen=form, queries=leaves(program))
+    if prune in ("omega", "database"):
+        program = prune_by_omega(program, context)
+    if prune != "summary":
+        program = with_mappings(program, context)
+    elif distribute:
+        program = prune_by_summary(program, context)
+    if form != "jucq":
+        program = program.map_branches(flatten)
+    return push_constants(program, context) if program.definitions else program
+
+
+def _planned(
+    program: Program, queries: Sequence[CQ], context: Context
+) -> tuple[Program, Estimator]:
+    narrower = narrower_for(program, context)
+    estimator = Estimator(narrower, MatchCounter(context))
+    program = assume_what_must_hold(program, narrower).map_branches(flatten)
+    if context.stages is not None:
+        printer = Printer(context.knowledge.prefixes)
+        conditions = [g for g in goals_within(program.conjunctions()) if isinstance(g, InBlocks)]
+        shown = [printer.goal(g) + ", checked in some" * bool(g.checks) for g in conditions]
+        context.record("must", branches=leaves(program), conditions=shown)
+    if context.options.form == "auto" and program.branches:
+
+        def finish(other: Program) -> Program:
+            return prune_by_summary(with_mappings(define_calls(other, context), context), context)
+
+        program = choose_form(queries, program, CostModel(estimator), finish, context)
+    return program, estimator
+
+
+def _without_blank_nodes(relation: Relation) -> Relation:
+    tests = [
+        exp.NEQ(this=output.encoding.tag(output.of("r")), expression=exp.Literal.string(BLANK))
+        for output in relation.outputs
+        if output.encoding.tags is None or BLANK in output.encoding.tags
+    ]
+    if not tests:
+        return relation
+    return relation._replace(query=select([exp.Star()], [aliased(relation.query, "r")], tests))

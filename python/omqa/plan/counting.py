@@ -1,0 +1,42 @@
+"""The number of facts that match an atom's constants, which only the data can tell.
+
+A block of strings holds both an e-mail address that one fact has and a name that thousands have.
+"""
+
+from math import sqrt
+
+from sqlglot import exp
+
+from omqa.compiler.context import Context
+from omqa.logic.algebra import Conjunction
+from omqa.logic.atoms import Atom
+from omqa.plan.lower import StoredLowering
+from omqa.sqlgen.parameters import Template
+from omqa.sqlgen.select import aliased, join_sql, select
+
+_MOST_COUNTED = 500
+_MOST_ATOMS = 40
+
+
+class MatchCounter:
+    def __init__(self, context: Context):
+        self._context = context
+        self._counts: dict[Atom, int] = {}
+
+    def __call__(self, atom: Atom, total: float) -> float | None:
+        """`total` is the number of facts that the atom would match without its constants."""
+        parameters = self._context.parameters
+        if atom not in self._counts:
+            if total < _MOST_COUNTED or not parameters.count or len(self._counts) >= _MOST_ATOMS:
+                return None
+            template = self._statement(atom)
+            self._counts[atom] = parameters.count(parameters.fill(template))
+            if template.has_parameters:
+                parameters.counts[template] = self._counts[atom]
+        counted = self._counts[atom]
+        return min(total, counted if counted < _MOST_COUNTED else sqrt(counted * total))
+
+    def _statement(self, atom: Atom) -> Template:
+        matches = join_sql(StoredLowering(self._context).join(Conjunction((), (atom,))))
+        matches.set("limit", exp.Limit(expression=exp.Literal.number(_MOST_COUNTED)))
+        return Template.of(select([exp.Count(this=exp.Star())], [aliased(matches, "m")]))

@@ -1,0 +1,80 @@
+"""Stored atoms as scans. Branches that differ only in a shared table's predicate are one scan."""
+
+from collections.abc import Callable, Sequence
+
+from sqlglot import exp
+
+from omqa.logic.atoms import STORED_TERM, Atom, Predicate
+from omqa.logic.terms import Term, Var
+from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location
+from omqa.plan.operators import Alternatives, Formula, Input, Join, Scan, Value, slot
+from omqa.sqlgen.conditions import array_of, is_any_of
+from omqa.sqlgen.select import aliased, column, column_names, select
+
+_PREDICATE = Var("^predicate")
+# With more predicates than this, reading all of a term's facts beats a descent for each.
+_MOST_DESCENTS = 2
+
+
+def nothing(args: Sequence[Value]) -> Input:
+    no_id = Formula(exp.cast(exp.Null(), "bigint"))
+    return Alternatives(tuple(args), (Join((no_id,) * len(args), (), (Formula(exp.false()),)),))
+
+
+def listed(args: Sequence[Value], rows: Sequence[Sequence[int]]) -> Input:
+    if not rows:
+        return nothing(args)
+    if not args:
+        return Alternatives((), (Join((), ()),))
+    names = column_names(len(args))
+    arrays = [array_of(numbers) for numbers in zip(*rows, strict=True)]
+    source = aliased(exp.Unnest(expressions=arrays), "v")
+    source.args["alias"].set("columns", [exp.to_identifier(name) for name in names])
+    return Scan(select([column("v", name) for name in names], [source]), names, tuple(args))
+
+
+class Scans:
+    def __init__(self, layout: Layout, value: Callable[[Term], Value]):
+        self._layout = layout
+        self._value = value
+
+    def location(self, predicate: Predicate) -> Location | None:
+        if predicate == STORED_TERM:
+            return Location(DICTIONARY, ("id",), None)
+        return self._layout.locations.get(predicate)
+
+    def atom(self, atom: Atom) -> Input:
+        location = self.location(atom.predicate)
+        if location is None:
+            return nothing([self._value(term) for term in atom.args])
+        number = location.predicate_id
+        return self._scan(location, atom, None if number is None else Formula(exp.convert(number)))
+
+    def any_of(
+        self, head: Sequence[Value], atom: Atom, numbers: Sequence[int], is_probed: bool
+    ) -> Join:
+        """The facts like `atom` of any of the predicates that share its table."""
+        predicate = slot(0)
+        if is_probed and len(numbers) > _MOST_DESCENTS:
+            predicate = exp.Add(this=predicate, expression=exp.Literal.number(0))
+        test = Formula(is_any_of(predicate, array_of(sorted(numbers), "INT")), (_PREDICATE,))
+        return Join(tuple(head), (self._shared(atom),), (test,))
+
+    def labelled(
+        self, head: Sequence[Value], atom: Atom, labels: Sequence[Var], rows: list[list[int]]
+    ) -> Join:
+        """Likewise, where each row is a predicate's number and the ids that it gives `labels`."""
+        return Join(tuple(head), (self._shared(atom), listed([_PREDICATE, *labels], rows)))
+
+    def _shared(self, atom: Atom) -> Scan:
+        return self._scan(self._layout.locations[atom.predicate], atom, _PREDICATE)
+
+    def _scan(self, location: Location, atom: Atom, predicate: Value | None) -> Scan:
+        table = exp.Table(
+            this=exp.Identifier(this=location.table, quoted=True),
+            db=exp.Identifier(this=self._layout.schema, quoted=True),
+        )
+        args = tuple(map(self._value, atom.args))
+        if predicate is None:
+            return Scan(table, location.columns, args)
+        return Scan(table, (PREDICATE_COLUMN, *location.columns), (predicate, *args))

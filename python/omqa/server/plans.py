@@ -1,0 +1,214 @@
+"""The statements that this backend has compiled, and whether each is still right."""
+
+import json
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+from sqlglot import exp
+
+from omqa.compiler.context import Context, Knowledge
+from omqa.compiler.options import read_options
+from omqa.errors import BadValue, Message
+from omqa.logic.algebra import Tagged
+from omqa.logic.datatypes import EXTENSIONS
+from omqa.logic.terms import Const
+from omqa.server.entry import say
+from omqa.sqlgen.parameters import Parameters, Template
+from omqa.store import spi
+from omqa.store.snapshot import Snapshot, open_snapshot
+from omqa.summary.blocks import block_of
+from omqa.summary.index import index_of
+from omqa.syntax.bind import Bind, read_bind
+
+Build = Callable[[Context, Bind], exp.Expr]
+
+_MOST_STATEMENTS = 512
+_MOST_CHARACTERS = 32_000_000
+_MOST_VARIANTS = 8
+
+
+class _Witness:
+    """A snapshot that notes what the compiler learnt from its data, to be asked again later."""
+
+    def __init__(self, snapshot: Snapshot):
+        self._snapshot = snapshot
+        self.questions: list[tuple[str, Any, Any]] = []
+        self.has_read_rows = False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._snapshot, name)
+
+    def _ask(self, method: str, argument: object) -> Any:
+        answer = getattr(self._snapshot, method)(argument)
+        self.questions.append((method, argument, answer))
+        return answer
+
+    def look_up(self, constants: Iterable[Const]) -> Any:
+        return self._ask("look_up", list(constants))
+
+    def individuals_named(self, local_name: str) -> Any:
+        return self._ask("individuals_named", local_name)
+
+    def terms_with_text(self, text: str) -> Any:
+        return self._ask("terms_with_text", text)
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        self.has_read_rows = True
+        return self._snapshot.rows(sql)
+
+
+@dataclass
+class _Statement:
+    template: Template
+    messages: Sequence[Message]
+    version: Hashable
+    structure_version: Hashable
+    outline: Hashable
+    """Of the summary. None if the statement depends on more of the data than that."""
+    questions: Sequence[tuple[str, Any, Any]]
+    counts: dict[Template, int]
+    written: frozenset[Const]
+    """The constants that have their own ids in the SQL."""
+
+    def is_current(self, snapshot: Snapshot) -> bool:
+        if self.version != snapshot.version:
+            if (
+                self.structure_version != snapshot.structure_version
+                or self.outline != index_of(snapshot.summary).outline
+                or any(getattr(snapshot, m)(asked) != said for m, asked, said in self.questions)
+            ):
+                return False
+            self.version = snapshot.version
+        return True
+
+    def suits(self, parameters: Parameters) -> bool:
+        """Whether its joins were ordered for values about as frequent as these."""
+        return self.written.isdisjoint(parameters.ids) and all(
+            _magnitude(_count(parameters.fill(template))) == _magnitude(counted)
+            for template, counted in self.counts.items()
+        )
+
+
+_statements: OrderedDict[Hashable, list[_Statement]] = OrderedDict()
+
+
+def open_context(kb: str | None, options: object) -> Context:
+    """For a compilation that is not cached."""
+    return _context(open_snapshot(required(kb, "kb")), options, Parameters(count=_count))
+
+
+def required(value: str | None, name: str) -> str:
+    if value is None:
+        raise BadValue(f"{name} must not be NULL")
+    return value
+
+
+def cached_statement(
+    purpose: str, cq: str | None, kb: str | None, options: object, bind: object, build: Build
+) -> str:
+    """The SQL that `build` makes for this call, right for the current snapshot.
+
+    `purpose` tells apart the callers that build different statements from the same arguments.
+    """
+    snapshot = open_snapshot(required(kb, "kb"))
+    values = read_bind(bind, snapshot)
+    call = (purpose, required(cq, "cq"), kb, json.dumps(options, default=str) if options else "")
+    if not options:
+        read_options({} if options is None else options)
+    parameters = _parameters(values, snapshot)
+    exact: Hashable = (call, tuple(values.items()))
+    general: Hashable = (call, tuple(values), *(_kind(*each) for each in parameters.ids.items()))
+    statement = parameters.ids and _find(general, snapshot, parameters)
+    statement = statement or _find(exact, snapshot, None)
+    if not statement:
+        statement, is_lasting = _compile(snapshot, options, values, parameters, build)
+        if is_lasting:
+            _keep(general if parameters.ids and parameters.are_swappable else exact, statement)
+    for message in statement.messages:
+        say(message)
+    return parameters.fill(statement.template)
+
+
+def _context(knowledge: object, options: object, parameters: Parameters) -> Context:
+    chosen = read_options({} if options is None else options)
+    return Context(
+        cast(Knowledge, knowledge), chosen, ids=dict(parameters.ids), parameters=parameters
+    )
+
+
+def _parameters(values: Bind, snapshot: Snapshot) -> Parameters:
+    """Holes for the bound constants, unless one of them could change the rewriting."""
+    constants = [constant for each in values.values() for constant in each]
+    if 0 < len(set(constants)) == len(constants) == len(values):
+        found = snapshot.look_up(constants)
+        if len(found) == len(constants) and snapshot.theory.constants.isdisjoint(constants):
+            return Parameters({constant: found[constant] for constant in constants}, count=_count)
+    return Parameters(count=_count)
+
+
+_BY_TEXT = [Tagged((Const("", ""),), *each) for each in EXTENSIONS.values() if each.lexical]
+
+
+def _kind(constant: Const, term_id: int) -> Hashable:
+    """All that a plan can know of a constant that is a hole."""
+    datatypes = tuple(test.holds_for(constant) for test in _BY_TEXT if constant.is_literal)
+    return (block_of(term_id), constant.tag, datatypes)
+
+
+def _find(key: Hashable, snapshot: Snapshot, parameters: Parameters | None) -> _Statement | None:
+    if (variants := _statements.get(key)) is None:
+        return None
+    _statements.move_to_end(key)
+    variants[:] = [each for each in variants if each.is_current(snapshot)]
+    return next((each for each in variants if not parameters or each.suits(parameters)), None)
+
+
+def _compile(
+    snapshot: Snapshot, options: object, values: Bind, parameters: Parameters, build: Build
+) -> tuple[_Statement, bool]:
+    witness = _Witness(snapshot)
+    context = _context(witness, options, parameters)
+    try:
+        template = Template.of(build(context, values))
+    except Exception:
+        # A notice about an unknown name often explains the error.
+        for message in context.messages:
+            say(message)
+        raise
+    if not parameters.are_swappable:
+        template = Template((parameters.fill(template),))
+    statement = _Statement(
+        template,
+        context.messages,
+        snapshot.version,
+        snapshot.structure_version,
+        None if witness.has_read_rows else index_of(snapshot.summary).outline,
+        witness.questions,
+        parameters.counts,
+        parameters.written,
+    )
+    # Mapped tables can change without a new version.
+    return statement, not (witness.has_read_rows and snapshot.mappings)
+
+
+def _keep(key: Hashable, statement: _Statement) -> None:
+    _statements[key] = [statement, *_statements.get(key, [])][:_MOST_VARIANTS]
+    characters = [
+        sum(len(p) for s in each for p in s.template.parts) for each in _statements.values()
+    ]
+    total = sum(characters)
+    for size in characters[:-1]:
+        if len(_statements) <= _MOST_STATEMENTS and total <= _MOST_CHARACTERS:
+            break
+        _statements.popitem(last=False)
+        total -= size
+
+
+def _count(sql: str) -> int:
+    return int(spi.value(sql))
+
+
+def _magnitude(count: int) -> int:
+    return count.bit_length() // 4

@@ -1,0 +1,76 @@
+"""omqa_create_view."""
+
+from collections.abc import Mapping
+
+from omqa.errors import BadValue, UnknownName
+from omqa.server.asking import compile_once
+from omqa.server.plans import open_context, required
+from omqa.store import spi
+
+_LONGEST_NAME_BYTES = 63
+
+
+def create_view(
+    name: str | None, cq: str | None, kb: str | None, types: object, search_path: str
+) -> None:
+    context = open_context(kb, {})
+    context.rewritings = []
+    columns = compile_once(cq, context, {}).names
+    types = _checked(types, columns)
+    view = spi.value("SELECT parse_ident($1)", required(name, "name"))
+    home = spi.value(
+        "SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'omqa'"
+    )
+    # The view's name and the names of types mean what they mean to the caller.
+    with spi.setting("search_path", search_path):
+        selected = [
+            f"answer[{number}]::{_type(types.get(column, 'pg_catalog.text'))} AS {spi.quote(unique)}"
+            for number, (column, unique) in enumerate(
+                zip(columns, _unique(columns), strict=True), 1
+            )
+        ]
+        call = f"{home}.omqa_answer({spi.literal(required(cq, 'cq'))}, {spi.literal(required(kb, 'kb'))})"
+        spi.run(
+            f"CREATE VIEW {spi.quote(*view)} AS SELECT {', '.join(selected)} FROM {call} AS answer"
+        )
+
+
+def _checked(types: object, columns: tuple[str, ...]) -> Mapping[str, str]:
+    if types is None:
+        return {}
+    if not isinstance(types, Mapping) or not all(isinstance(t, str) for t in types.values()):
+        raise BadValue("types must map variables to SQL types", hint='For example: {"age": "int"}')
+    for column in types:
+        if column not in columns:
+            raise BadValue(
+                f'types names "{column}", which is not an answer variable',
+                hint=f"The answer variables are: {', '.join(columns)}.",
+            )
+    return types
+
+
+def _unique(columns: tuple[str, ...]) -> list[str]:
+    """Column names that differ within PostgreSQL's length, for a variable that is repeated."""
+    names: list[str] = []
+    for number, column in enumerate(columns, 1):
+        name = column.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+        while name in names:
+            suffix = f"_{number}"
+            name = (
+                name.encode()[: _LONGEST_NAME_BYTES - len(suffix)].decode(errors="ignore") + suffix
+            )
+            number += 1
+        names.append(name)
+    return names
+
+
+def _type(name: str) -> str:
+    """The text, once PostgreSQL has parsed it as one type name and nothing more."""
+    try:
+        is_known = spi.value("SELECT pg_catalog.to_regtype($1) IS NOT NULL", name)
+    except spi.errors.SyntaxError:
+        is_known = False
+    if not is_known:
+        raise UnknownName(f'type "{name}" does not exist')
+    # A comment at its end must not hide what follows.
+    return name + "\n"
