@@ -2,12 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from omqa.logic.atoms import Predicate
-from omqa.logic.rules import Rule
+from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Const
+from omqa.ontology.forest import Forest
 
 RulesByHead = Mapping[Predicate, Sequence[Rule]]
+
+
+class Gap(NamedTuple):
+    """An axiom that the rules do not capture in full."""
+
+    axiom: str
+    reason: str
+    predicates: frozenset[Predicate]
+    """Those that may lack facts because of it."""
+    equates: tuple[CQ, ...] = ()
+    """Where one of these bodies holds, the terms of its head may be equal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,9 +30,22 @@ class Theory:
     linear: RulesByHead = field(default_factory=dict)
     """Rules with one body atom, existential or not, under each predicate of their head."""
     datalog: RulesByHead = field(default_factory=dict)
-    """Rules with one head atom and no existential variable, which the database evaluates."""
+    """Rules with one head atom and no existential variable, which the database evaluates.
+    It also shows `forest.definitions`, which grow as queries are rewritten."""
     piecewise: RulesByHead = field(default_factory=dict)
-    """Rules with a longer body that can give facts about unnamed individuals. The rewriter
-    applies them to atoms with existential variables."""
+    """Those of the Datalog rules that can give facts about unnamed individuals and that the
+    forest does not cover. The rewriter applies them to atoms with existential variables."""
     constants: frozenset[Const] = frozenset()
     """The constants that rules mention."""
+    vocabulary: Sequence[Predicate] = ()
+    """The predicates that axioms mention."""
+    unsaturated: frozenset[Rule] = frozenset()
+    """The Datalog rules whose bodies need rewriting, as they may match unnamed individuals."""
+    forest: Forest | None = None
+    """What holds of unnamed individuals, if rules with longer bodies bear on them."""
+    gaps: Sequence[Gap] = ()
+
+    @property
+    def is_all_horn(self) -> bool:
+        """Whether the forest has every unnamed individual, so that pieces would add nothing."""
+        return self.forest is not None and self.forest.is_whole

@@ -1,0 +1,38 @@
+"""The inclusions between datatypes, for values that are known to exist but have no spelling."""
+
+from collections.abc import Iterator
+
+from omqa.logic.atoms import Predicate
+from omqa.logic.namespaces import OWL, RDF, XSD
+from omqa.ontology.clauses import LITERAL
+
+_LINEAGES = (
+    "byte short int long integer decimal",
+    "unsignedByte unsignedShort unsignedInt unsignedLong nonNegativeInteger integer",
+    "unsignedByte short",
+    "unsignedShort int",
+    "unsignedInt long",
+    "positiveInteger nonNegativeInteger",
+    "negativeInteger nonPositiveInteger integer",
+    "language NCName Name NMTOKEN token normalizedString string",
+    "dateTimeStamp dateTime",
+)
+_INCLUSIONS = [
+    *(
+        (XSD + narrow, XSD + wide)
+        for names in map(str.split, _LINEAGES)
+        for narrow, wide in zip(names, names[1:], strict=False)
+    ),
+    (XSD + "decimal", OWL + "rational"),
+    (OWL + "rational", OWL + "real"),
+    (XSD + "string", RDF + "PlainLiteral"),
+    (RDF + "langString", RDF + "PlainLiteral"),
+]
+
+
+def wider_datatypes(datatype: Predicate) -> Iterator[tuple[Predicate, Predicate]]:
+    """The direct inclusions above a datatype, up to rdfs:Literal."""
+    wider = [Predicate(wide, 1) for narrow, wide in _INCLUSIONS if narrow == datatype.name]
+    for each in wider or [LITERAL] * (datatype != LITERAL):
+        yield datatype, each
+        yield from wider_datatypes(each)

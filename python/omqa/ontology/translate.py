@@ -1,0 +1,148 @@
+"""One axiom as existential rules and constraints, and what they leave out."""
+
+from collections.abc import Sequence
+from itertools import combinations, pairwise
+from typing import Literal, NamedTuple, cast
+
+from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom
+from omqa.logic.owl import Axiom, Owl
+from omqa.logic.rules import Rule
+from omqa.logic.terms import Const, Term, Var
+from omqa.ontology.clauses import Clauses, Loss, X, Y, Z, link
+from omqa.ontology.signature import Expression, concluded
+
+Support = Literal["full", "partial", "none"]
+
+_WITHOUT_MEANING = {"Declaration", "Import", "Annotation", "AnnotationAssertion"}
+
+
+class Translation(NamedTuple):
+    rules: tuple[Rule, ...]
+    """Constraints have no head, and assertions no body. A datatype range is a rule whose head
+    is the datatype. The names of made-up classes depend on their expressions alone."""
+    losses: tuple[Loss, ...] = ()
+
+    @property
+    def support(self) -> Support:
+        """Of the axiom alone. `gaps.support_of` also knows what its company does to it."""
+        return "full" if not self.losses else "partial" if self.rules else "none"
+
+    @property
+    def reason(self) -> str | None:
+        return "; ".join(dict.fromkeys(loss.reason for loss in self.losses)) or None
+
+
+def translate(axiom: Axiom) -> Translation:
+    """
+    >>> from omqa.logic.terms import iri
+    >>> some = Owl("ObjectSomeValuesFrom", (iri("teaches"), iri("Course")))
+    >>> (rule,) = translate(Owl("SubClassOf", (iri("Professor"), some))).rules
+    >>> [each.predicate.name for each in rule.head], len(rule.body)
+    (['teaches', 'Course'], 1)
+    """
+    clauses = Clauses()
+    if isinstance(axiom, Rule):
+        clauses.add(axiom.head, axiom.body)
+    elif axiom.kind not in _WITHOUT_MEANING and not (
+        _class_axiom(axiom, clauses)
+        or _property_axiom(axiom, clauses)
+        or _assertion(axiom, clauses)
+    ):
+        clauses.losses.append(Loss(f"{axiom.kind} is not supported", concluded(axiom)))
+    return Translation(tuple(dict.fromkeys(clauses.rules)), tuple(dict.fromkeys(clauses.losses)))
+
+
+def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:
+    args = axiom.args
+    match axiom.kind:
+        case "SubClassOf":
+            clauses.include(args[0], args[1])
+        case "EquivalentClasses" | "DatatypeDefinition":
+            hub = min(args, key=lambda each: isinstance(each, Owl))
+            for other in args:
+                if other != hub:
+                    clauses.include(hub, other)
+                    clauses.include(other, hub)
+        case "DisjointClasses":
+            for one, other in combinations(args, 2):
+                clauses.include(one, Owl("ObjectComplementOf", (other,)))
+        case "DisjointUnion":
+            union = Owl("ObjectUnionOf", args[1:])
+            _class_axiom(Owl("EquivalentClasses", (args[0], union)), clauses)
+            _class_axiom(Owl("DisjointClasses", args[1:]), clauses)
+        case "HasKey":
+            keys = [key for each in args[1:] for key in _listed(each)]
+            shared = [link(key, t, Var(f"K{n}")) for n, key in enumerate(keys) for t in (X, Z)]
+            members = clauses.bodies(args[0], X) if isinstance(args[0], Const) else [()]
+            for body in members:
+                twin = tuple(each.substitute({X: Z}) for each in body)
+                clauses.equate([X, Z], (*body, *twin, *shared))
+        case _:
+            return False
+    return True
+
+
+def _listed(expression: Expression) -> Sequence[Expression]:
+    return expression.args if isinstance(expression, Owl) and not expression.kind else [expression]
+
+
+def _property_axiom(axiom: Owl, clauses: Clauses) -> bool:
+    args = axiom.args
+    kind = axiom.kind.replace("Object", "").replace("Data", "").replace("Annotation", "")
+    match kind:
+        case "SubPropertyOf":
+            is_chain = isinstance(args[0], Owl) and args[0].kind == "ObjectPropertyChain"
+            _chain(cast(Owl, args[0]).args if is_chain else args[:1], args[1], clauses)
+        case "TransitiveProperty":
+            _chain([args[0], args[0]], args[0], clauses)
+        case "EquivalentProperties":
+            for other in args[1:]:
+                _chain([args[0]], other, clauses)
+                _chain([other], args[0], clauses)
+        case "InverseProperties" | "SymmetricProperty":
+            clauses.add([link(args[-1], Y, X)], (link(args[0], X, Y),))
+            if kind == "InverseProperties":
+                clauses.add([link(args[0], Y, X)], (link(args[1], X, Y),))
+        case "PropertyDomain" | "PropertyRange":
+            edge = link(args[0], X, Z) if kind == "PropertyDomain" else link(args[0], Z, X)
+            clauses.conclude((edge,), args[1], X)
+        case "ReflexiveProperty":
+            clauses.add([link(args[0], X, X)], (THING(X),))
+        case "IrreflexiveProperty":
+            clauses.add([], (link(args[0], X, X),))
+        case "AsymmetricProperty":
+            clauses.add([], (link(args[0], X, Y), link(args[0], Y, X)))
+        case "DisjointProperties":
+            for one, other in combinations(args, 2):
+                clauses.add([], (link(one, X, Y), link(other, X, Y)))
+        case "FunctionalProperty":
+            clauses.equate([Y, Z], (link(args[0], X, Y), link(args[0], X, Z)))
+        case "InverseFunctionalProperty":
+            clauses.equate([Y, Z], (link(args[0], Y, X), link(args[0], Z, X)))
+        case _:
+            return False
+    return True
+
+
+def _chain(roles: Sequence[Expression], role: Expression, clauses: Clauses) -> None:
+    stops = [X, Y, Z, *(Var(f"Z{n}") for n in range(2, len(roles)))][: len(roles) + 1]
+    body = tuple(link(each, *ends) for each, ends in zip(roles, pairwise(stops), strict=True))
+    clauses.add([link(role, X, stops[-1])], body)
+
+
+def _assertion(axiom: Owl, clauses: Clauses) -> bool:
+    terms = cast(Sequence[Term], axiom.args)
+    match axiom.kind:
+        case "ClassAssertion":
+            clauses.conclude((), axiom.args[0], terms[1])
+        case "ObjectPropertyAssertion" | "DataPropertyAssertion":
+            clauses.add([link(axiom.args[0], terms[1], terms[2])], ())
+        case "NegativeObjectPropertyAssertion" | "NegativeDataPropertyAssertion":
+            clauses.add([], (link(axiom.args[0], terms[1], terms[2]),))
+        case "SameIndividual" | "DifferentIndividuals":
+            predicate = SAME_AS if axiom.kind == "SameIndividual" else DIFFERENT_FROM
+            for pair in combinations(terms, 2):
+                clauses.add([Atom(predicate, pair)], ())
+        case _:
+            return False
+    return True
