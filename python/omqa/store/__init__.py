@@ -1,1 +1,1 @@
-"""The tables of a knowledge base: the only code that reads or writes the database."""
+"""Knowledge bases in the database: the only code that reads and writes their tables."""

@@ -1,0 +1,116 @@
+"""The dictionary: terms and their ids."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from typing import NamedTuple
+
+from omqa.errors import LimitExceeded
+from omqa.logic.namespaces import local_name
+from omqa.logic.terms import IRI, Const
+from omqa.store import spi
+from omqa.summary.blocks import BLOCK_SHIFT
+
+SERIAL_MASK = (1 << BLOCK_SHIFT) - 1
+FEW_TERMS = 1000
+_SLICE = 100_000
+
+
+class Stored(NamedTuple):
+    ids: list[int]
+    first_serial: int | None
+    """Terms with this serial number or a later one are in no fact yet. None if that is unsure."""
+
+
+def look_up(schema: str, constants: Iterable[Const]) -> dict[Const, int]:
+    wanted = [constant for constant in constants if "\0" not in constant.text]
+    ids = find_ids(schema, [each.text for each in wanted], [each.tag for each in wanted])
+    return {each: found for each, found in zip(wanted, ids, strict=True) if found is not None}
+
+
+def find_ids(schema: str, texts: Sequence[str], tags: Sequence[str]) -> list[int | None]:
+    sql = f"""
+        SELECT ARRAY(
+          SELECT (
+            SELECT id FROM {schema}.terms
+            WHERE {_same_text("wanted.text")} AND tag = wanted.tag
+              AND omqa_internal.term_hash(text, tag)
+                = omqa_internal.term_hash(wanted.text, wanted.tag))
+          FROM (SELECT unnest($1::text[]) AS text, unnest($2::text[]) AS tag) wanted)"""
+    ids: list[int | None] = []
+    is_many = len(texts) > FEW_TERMS
+    # Statistics from when the dictionary was tiny would have it scanned once for each term.
+    with spi.setting("enable_seqscan", "off") if is_many else nullcontext():
+        for part in _slices(len(texts)):
+            ids += spi.value(sql + " AS by_index" * is_many, texts[part], tags[part])
+    return ids
+
+
+def terms_with_text(schema: str, text: str) -> list[Const]:
+    if "\0" in text:
+        return []
+    sql = f"SELECT tag FROM {schema}.terms WHERE {_same_text('$1')} ORDER BY tag"
+    return [Const(text, tag) for tag in spi.column(sql, text)]
+
+
+def iris_named(schema: str, name: str) -> dict[Const, int]:
+    found = spi.rows(
+        f"SELECT text, id FROM {schema}.terms "
+        "WHERE omqa_internal.name_hash(text) = omqa_internal.name_hash($1) AND tag = $2",
+        name,
+        IRI,
+    )
+    return {Const(text, IRI): term for text, term in sorted(found) if local_name(text) == name}
+
+
+def is_empty(schema: str) -> bool:
+    return not spi.value(f"SELECT EXISTS (SELECT FROM {schema}.terms)")
+
+
+def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int]) -> Stored:
+    """Add terms that were not found. One that another writer has added since keeps its id."""
+    serials = spi.value(
+        f"SELECT ARRAY(SELECT nextval('{schema}.term_numbers') FROM generate_series(1, $1::int))",
+        len(texts),
+    )
+    ids = [block << BLOCK_SHIFT | serial for block, serial in zip(blocks, serials, strict=True)]
+    if len(ids) <= FEW_TERMS:
+        # Writers that store the same terms in the same order cannot deadlock.
+        order = sorted(range(len(ids)), key=lambda at: (texts[at], tags[at]))
+    else:
+        order = sorted(range(len(ids)), key=blocks.__getitem__)
+    is_sure = True
+    for part in _slices(len(order)):
+        places = order[part]
+        some_texts, some_tags = [texts[at] for at in places], [tags[at] for at in places]
+        if _insert(schema, [ids[at] for at in places], some_texts, some_tags) < len(places):
+            is_sure = False
+            for at, found in zip(places, find_ids(schema, some_texts, some_tags), strict=True):
+                if found is None:
+                    term = str(Const(texts[at], tags[at]))[:200]
+                    raise LimitExceeded(f"another term has the same 128-bit hash as {term}")
+                ids[at] = found
+    return Stored(ids, serials[0] if is_sure else None)
+
+
+def _insert(schema: str, ids: list[int], texts: list[str], tags: list[str]) -> int:
+    sql = (
+        f"INSERT INTO {schema}.terms "
+        "SELECT unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[])"
+    )
+    if len(ids) > FEW_TERMS:
+        try:
+            return spi.run(sql, ids, texts, tags)
+        except spi.errors.UniqueViolation:
+            pass  # Rare enough to be cheaper than ON CONFLICT, which probes the indexes twice.
+    return spi.run(sql + " ON CONFLICT DO NOTHING", ids, texts, tags)
+
+
+def _same_text(text: str) -> str:
+    return (
+        f"text = {text} AND omqa_internal.name_hash(text) = omqa_internal.name_hash({text}) "
+        f"AND omqa_internal.text_hash(text) = omqa_internal.text_hash({text})"
+    )
+
+
+def _slices(length: int) -> Iterator[slice]:
+    return (slice(start, start + _SLICE) for start in range(0, length, _SLICE))

@@ -1,0 +1,239 @@
+"""One knowledge base as the current statement sees it: the compiler's Knowledge."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
+from itertools import chain
+from typing import Any, TypeVar
+
+from omqa.logic.atoms import Predicate
+from omqa.logic.namespaces import local_name
+from omqa.logic.owl import Axiom
+from omqa.logic.terms import IRI, Const
+from omqa.ontology.stored import theory_from_json
+from omqa.ontology.theory import Theory
+from omqa.plan.layout import Layout, Location
+from omqa.store import catalog, dictionary, spi, tables
+from omqa.store.concepts import TABLE_PREFIX, Concepts
+from omqa.store.counts import appended_sql
+from omqa.store.documents import decode_documents, documents_sql
+from omqa.store.parts import Locations, Parts
+from omqa.store.prefixes import prefixes_sql
+from omqa.summary.blocks import block_of
+from omqa.summary.summary import Summary
+
+T = TypeVar("T")
+
+_NO_AXIOMS = Theory()
+_FEW_NAMESAKES = 10
+
+
+def open_snapshot(kb: str) -> "Snapshot":
+    """Use it within one call of a STABLE function, where all statements see the same data."""
+    return Snapshot(kb, catalog.authorize(kb, "read"))
+
+
+def save_statistics(kb: str, measured: Mapping[str, Any]) -> None:
+    schema = catalog.require(kb, "write")
+    spi.run(f"UPDATE {schema}.statistics SET measured = $1", json.dumps(measured))
+
+
+class Snapshot:
+    def __init__(self, kb: str, access: catalog.Access):
+        self.kb = kb
+        self.schema = schema = access.schema
+        self.role = access.role
+        storage_format, self.method, epoch, fold, appended, revisions = spi.row(
+            _tokens_sql(schema)
+        ) or ((None,) * 6)
+        catalog.check_format(kb, storage_format)
+        self._parts = _parts(schema, access.oid)
+        self._revisions = _tokens_by_part(revisions)
+        self._counts_token = (epoch, fold, appended)
+        self._mapped: Any = None
+        if "mappings" in self._revisions:
+            from omqa.store.mapping_hooks import open_mappings
+
+            revision = (access.oid, self._revisions["mappings"])
+            self._mapped = open_mappings(schema, revision, self.role)
+        self._structure = (access.oid, epoch, revisions, self.role)
+
+    @property
+    def version(self) -> Hashable:
+        """Changes whenever anything changes that a plan could depend on."""
+        return self._structure, self._counts_token, self._mapped and self._mapped.version
+
+    @property
+    def structure_version(self) -> Hashable:
+        """Like `version`, but the same when only counts change or terms are added."""
+        predicates = self._parts.derived("predicates_token", (self.predicate_ids,), object)
+        return self._structure, predicates, self._mapped and self._mapped.structure_version
+
+    @cached_property
+    def theory(self) -> Theory:
+        return self._revised(
+            "theory",
+            f"SELECT rules FROM {self.schema}.theory",
+            lambda rules: theory_from_json(rules) if rules else _NO_AXIOMS,
+        )
+
+    @cached_property
+    def stored_summary(self) -> Summary:
+        """A predicate's counts stay the same object for as long as no write touches them."""
+        return self._parts.counts(self._counts_token).summary
+
+    @cached_property
+    def summary(self) -> Summary:
+        stored, mapped = self.stored_summary, self._mapped
+        if mapped is None:
+            return stored
+        version = _one_object(mapped.version)
+        sources = (stored, mapped.mappings, version, _one_object(self.role))
+        return self._parts.derived("summary", sources, partial(mapped.extend, stored))
+
+    @cached_property
+    def predicate_ids(self) -> Mapping[Predicate, int]:
+        return self._parts.counts(self._counts_token).numbers
+
+    @cached_property
+    def layout(self) -> Layout:
+        own = self._revised(
+            "property_tables",
+            f"SELECT json_object_agg(predicate, name) FROM {self.schema}.property_tables",
+            lambda text: {int(number): name for number, name in json.loads(text or "{}").items()},
+        )
+        locate = partial(tables.location, own=own)
+        return self._parts.derived(
+            "layout",
+            (self.predicate_ids, own),
+            lambda: Layout(self.schema, Locations(self.predicate_ids, locate)),
+        )
+
+    @property
+    def mappings(self) -> Any:
+        return () if self._mapped is None else self._mapped.mappings
+
+    @cached_property
+    def prefixes(self) -> Mapping[str, str]:
+        return self._revised("prefixes", prefixes_sql(self.schema), _json_object)
+
+    @cached_property
+    def statistics(self) -> Mapping[str, Any]:
+        sql = f"SELECT measured FROM {self.schema}.statistics"
+        return self._revised("statistics", sql, _json_object)
+
+    def predicates(self) -> Sequence[Predicate]:
+        def derive() -> list[Predicate]:
+            everywhere = chain(self.theory.vocabulary, self.predicate_ids, self.mappings or ())
+            return list(dict.fromkeys(everywhere))
+
+        sources = (self.theory, self.predicate_ids, self.mappings)
+        return self._parts.derived("predicates", sources, derive)
+
+    def predicates_named(self, local_name: str) -> Sequence[Predicate]:
+        predicates = self.predicates()
+        by_name = self._parts.derived(
+            "predicates_by_name",
+            (predicates,),
+            lambda: _by_local_name((each.name, each) for each in predicates),
+        )
+        return by_name.get(local_name, ())
+
+    def individuals_named(self, local_name: str) -> Sequence[Const]:
+        def derive() -> Mapping[str, list[Const]]:
+            mapped = self.mappings.constants() if self.mappings else ()
+            constants = sorted({*self.theory.constants, *mapped})
+            return _by_local_name((each.text, each) for each in constants if each.tag == IRI)
+
+        mentioned = self._parts.derived("individuals", (self.theory, self.mappings), derive)
+        stored = dictionary.iris_named(self.schema, local_name)
+        found = list(dict.fromkeys([*stored, *mentioned.get(local_name, ())]))
+        if not 1 < len(found) <= _FEW_NAMESAKES:
+            return found
+        # A term whose facts were all retracted must not make a name ambiguous.
+        kept = mentioned.get(local_name, ())
+        return [each for each in found if each in kept or self._is_in_a_fact(stored[each])]
+
+    def terms_with_text(self, text: str) -> Sequence[Const]:
+        return dictionary.terms_with_text(self.schema, text)
+
+    def documents(self) -> Mapping[str | None, Sequence[Axiom]]:
+        token = self._revisions.get("theory")
+        sql = documents_sql(self.schema)
+        return self._parts.revised("documents", "theory", token, sql, decode_documents)
+
+    def look_up(self, constants: Iterable[Const]) -> dict[Const, int]:
+        return dictionary.look_up(self.schema, constants)
+
+    def concepts(self) -> Concepts | None:
+        if self.method != "concepts":
+            return None
+        return self._parts.derived(
+            "concepts",
+            (self.predicate_ids,),
+            lambda: Concepts(Layout(self.schema, Locations(self.predicate_ids, _concept_location))),
+        )
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        return spi.rows_once(sql)
+
+    def _revised(self, part: str, sql: str, decode: Callable[[Any], T]) -> T:
+        return self._parts.revised(part, part, self._revisions.get(part), sql, decode)
+
+    def _is_in_a_fact(self, term: int) -> bool:
+        block = block_of(term)
+        for predicate, tally in self.stored_summary.facts.items():
+            table, columns, number = self.layout.locations[predicate]
+            which = "" if number is None else f" AND predicate = {number}"
+            for at in {at for blocks in tally for at, each in enumerate(blocks) if each == block}:
+                source = f"{spi.quote(self.schema, table)} WHERE {columns[at]} = {term}{which}"
+                if self.rows(f"SELECT FROM {source} LIMIT 1"):
+                    return True
+        return False
+
+
+@lru_cache(maxsize=16)
+def _parts(schema: str, oid: int) -> Parts:
+    """The OID tells a knowledge base from a dropped one of the same name."""
+    return Parts(schema)
+
+
+@lru_cache(maxsize=256)
+def _tokens_sql(schema: str) -> str:
+    return f"""
+        SELECT format, method, epoch::text, (SELECT latest[1] FROM {schema}.folds) AS fold,
+          {appended_sql(schema)} AS appended,
+          (SELECT string_agg(part || ' ' || number, ',') FROM {schema}.revisions) AS revisions
+        FROM {schema}.state"""
+
+
+@lru_cache(maxsize=64)
+def _tokens_by_part(revisions: str | None) -> Mapping[str, str]:
+    numbers = defaultdict(list)
+    for revision in revisions.split(",") if revisions else ():
+        part, _, number = revision.partition(" ")
+        numbers[part].append(number)
+    return {part: ",".join(sorted(each, key=int)) for part, each in numbers.items()}
+
+
+@lru_cache(maxsize=64)
+def _one_object(value: Hashable) -> object:
+    """The same object for equal values."""
+    return object()
+
+
+def _json_object(text: str | None) -> dict[str, Any]:
+    return dict(json.loads(text or "{}"))
+
+
+def _by_local_name(named: Iterable[tuple[str, T]]) -> Mapping[str, list[T]]:
+    by_name = defaultdict(list)
+    for iri, each in named:
+        by_name[local_name(iri)].append(each)
+    return dict(by_name)
+
+
+def _concept_location(arity: int, number: int) -> Location:
+    shared = tables.shared_location(arity, number)
+    return shared._replace(table=TABLE_PREFIX + shared.table)

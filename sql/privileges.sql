@@ -1,0 +1,103 @@
+-- The levels read, write and admin are ordinary grants in a knowledge base's schema.
+
+-- 0 for no level, then read, write and admin. Null if the schema is no knowledge base: one that
+-- an ordinary user owns could hold views that run that user's code as the caller.
+CREATE FUNCTION omqa_internal.rank(role name, kb_schema text) RETURNS int
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN (
+    SELECT CASE
+      WHEN NOT has_schema_privilege(role, n.oid, 'USAGE') THEN 0
+      WHEN has_function_privilege(role, p.oid, 'EXECUTE') THEN 3
+      WHEN NOT has_table_privilege(role, terms.oid, 'SELECT') THEN 0
+      WHEN has_table_privilege(role, terms.oid, 'INSERT') THEN 2
+      ELSE 1 END
+    FROM pg_namespace n, pg_proc p, pg_class terms
+    WHERE n.nspname = kb_schema::name AND n.oid = to_regnamespace(quote_ident(kb_schema))
+      AND (SELECT rolsuper FROM pg_roles WHERE oid = n.nspowner)
+      AND (p.proname, p.pronamespace) = ('drop_schema', n.oid)
+      AND (terms.relname, terms.relnamespace) = ('terms', n.oid));
+END $$;
+
+CREATE FUNCTION omqa_internal.is_admin(role name, kb_schema text) RETURNS boolean STABLE
+RETURN coalesce(omqa_internal.rank(role, kb_schema) = 3, false);
+
+CREATE FUNCTION omqa_internal.may(kb text, level text) RETURNS boolean STABLE
+RETURN coalesce(omqa_internal.rank(current_user, omqa_internal.schema_of(kb))
+  >= array_position(ARRAY['read', 'write', 'admin'], level), false);
+
+-- A null level takes everything away.
+CREATE FUNCTION omqa_internal.set_level(kb_schema text, role text, level text)
+RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  for_writers text := format('%1$I.add_shared_table, %1$I.add_concept_tables, '
+    '%1$I.add_property_table, %1$I.finish_property_table, %1$I.analyze_tables, %1$I.analyze_moves',
+    kb_schema);
+  for_admins text := format('%1$I.set_level, %1$I.drop_schema', kb_schema);
+  granted record;
+BEGIN
+  IF role = current_user THEN
+    RETURN;
+  END IF;
+  -- A table that a load is adding just now would miss the change.
+  EXECUTE format($sql$
+    LOCK %1$I.property_tables IN SHARE ROW EXCLUSIVE MODE;
+    REVOKE ALL ON SCHEMA %1$I FROM %2$I;
+    REVOKE ALL ON ALL TABLES IN SCHEMA %1$I FROM %2$I;
+    REVOKE ALL ON ALL SEQUENCES IN SCHEMA %1$I FROM %2$I;
+    REVOKE ALL ON FUNCTION %3$s, %4$s FROM %2$I
+  $sql$, kb_schema, role, for_writers, for_admins);
+  IF level IS NULL THEN
+    RETURN;
+  END IF;
+  EXECUTE format('GRANT USAGE ON SCHEMA %I TO %I', kb_schema, role);
+  FOR granted IN
+    SELECT string_agg(oid::regclass::text, ', ') AS relations, CASE
+        WHEN level = 'read' OR relname = 'property_tables'
+          OR relname ~ '^mapping' AND level <> 'admin' THEN 'SELECT'
+        WHEN relkind = 'S' THEN 'SELECT, USAGE'
+        WHEN relname ~ '^(class_facts$|property_facts$|facts_|p_)'
+          THEN 'SELECT, INSERT, UPDATE, DELETE, TRUNCATE'
+        ELSE 'SELECT, INSERT, UPDATE, DELETE' END AS privileges
+    FROM pg_class
+    WHERE relnamespace = quote_ident(kb_schema)::regnamespace AND relkind IN ('r', 'v', 'S')
+      AND relname !~ '^private'
+    GROUP BY privileges
+  LOOP
+    EXECUTE format('GRANT %s ON %s TO %I', granted.privileges, granted.relations, role);
+  END LOOP;
+  IF level <> 'read' THEN
+    EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %I', for_writers, role);
+  END IF;
+  IF level = 'admin' THEN
+    EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %I', for_admins, role);
+  END IF;
+END $$;
+
+-- Gives everyone the rights on a new table that they have on the class assertions.
+CREATE FUNCTION omqa_internal.copy_grants(kb_schema text, relation text)
+RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  granted record;
+BEGIN
+  EXECUTE format('LOCK %I.property_tables IN ROW EXCLUSIVE MODE', kb_schema);
+  FOR granted IN
+    SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END AS role,
+      string_agg(privilege_type, ', ') AS privileges
+    FROM pg_class, aclexplode(relacl)
+    WHERE oid = format('%I.class_facts', kb_schema)::regclass AND grantee <> relowner
+    GROUP BY grantee
+  LOOP
+    EXECUTE format('GRANT %s ON %I.%I TO %s', granted.privileges, kb_schema, relation, granted.role);
+  END LOOP;
+END $$;
+
+REVOKE ALL ON FUNCTION omqa_internal.set_level, omqa_internal.copy_grants FROM PUBLIC;
+
+CREATE FUNCTION omqa_grant(role text, level text, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(knowledge_bases.grant);
+COMMENT ON FUNCTION omqa_grant IS 'Sets what a role may do with a knowledge base: read, write or admin';
+
+CREATE FUNCTION omqa_revoke(role text, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(knowledge_bases.revoke);
+COMMENT ON FUNCTION omqa_revoke IS 'Takes back what omqa_grant gave';
