@@ -1,4 +1,4 @@
-"""Variables and constants. They are tuples of different lengths, so they hash fast and never meet."""
+"""Variables and constants: tuples of different lengths, so they hash fast and never meet."""
 
 from typing import NamedTuple
 

@@ -57,7 +57,7 @@ class Scans:
         predicate = slot(0)
         if is_probed and len(numbers) > _MOST_DESCENTS:
             predicate = exp.Add(this=predicate, expression=exp.Literal.number(0))
-        test = Formula(is_any_of(predicate, array_of(sorted(numbers), "INT")), (_PREDICATE,))
+        test = Formula(is_any_of(predicate, array_of(sorted(numbers))), (_PREDICATE,))
         return Join(tuple(head), (self._shared(atom),), (test,))
 
     def labelled(

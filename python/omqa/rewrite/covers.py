@@ -9,7 +9,7 @@ from omqa.logic.atoms import THING, Predicate, variables
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Var
 from omqa.ontology.theory import Theory
-from omqa.rewrite.pieces import may_be_unnamed
+from omqa.rewrite.pieces import is_linear, may_be_unnamed
 
 
 class Fragment(NamedTuple):
@@ -24,7 +24,7 @@ Cover = frozenset[Fragment]
 
 
 def dependencies(predicate: Predicate, theory: Theory) -> set[Predicate | Rule]:
-    """Definition 4.3.1. A rule without a body has no predicate to depend on, so it counts itself."""
+    """Definition 4.3.1. A rule without a body has nothing to depend on, so it counts itself."""
     found: set[Predicate | Rule] = {predicate}
     queue = [predicate]
     for each in queue:
@@ -49,7 +49,7 @@ def root_cover(query: CQ, theory: Theory) -> Cover:
     """Definition 4.4.1: atoms that depend on a common predicate are in one fragment."""
     below = [dependencies(each.predicate, theory) for each in query.body]
     # The definition is for DL-Lite. These keep it safe under other rules, and with owl:Thing.
-    is_lite = theory.is_linear and not any(THING in each for each in below)
+    is_lite = is_linear(theory) and not any(THING in each for each in below)
     together = [] if is_lite else [fragment.own for fragment in finest_cover(query, theory)]
     return _grouped(
         len(below),

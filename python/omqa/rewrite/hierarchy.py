@@ -1,4 +1,4 @@
-"""Class and property hierarchies, with domains, ranges and inverses: the closure of linear rules."""
+"""The closure of the linear rules: class and property hierarchies, domains, ranges, inverses."""
 
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence

@@ -126,10 +126,15 @@ def rewriter_of(theory: Theory) -> PieceRewriter:
     return _rewriters[theory]
 
 
+def is_linear(theory: Theory) -> bool:
+    """Whether the linear rules alone say what holds of unnamed individuals."""
+    return not theory.piecewise and theory.forest is None
+
+
 def may_be_unnamed(query: CQ, theory: Theory) -> set[Var]:
     """The shared variables, but for those that some atom shows to be named."""
     candidates = shared_variables(query).difference(query.head)
-    if theory.is_linear:
+    if is_linear(theory):
         rewriter = rewriter_of(theory)
         for each in query.body:
             for variable in candidates.intersection(each.args):
@@ -144,7 +149,7 @@ def may_be_unnamed(query: CQ, theory: Theory) -> set[Var]:
 
 
 def _piece_unifier(rule: Rule, pairs: Pairs, answers: Sequence[Term]) -> Substitution | None:
-    """A unifier that keeps each unnamed individual apart from answers and the rule's other terms."""
+    """A unifier that keeps unnamed individuals apart from answers and the rule's other terms."""
     own = set(variables((*rule.head, *rule.body)))
     unifier = unify(pairs, keep=own.__contains__)
     if unifier is not None and (existentials := rule.existentials):

@@ -22,7 +22,7 @@ def unfold(query: CQ, context: Context) -> Conjunction:
     goals: list[Goal] = []
     for each in query.body:
         if each.predicate == TRIPLE:
-            goals.append(unfold_triple(each, shared, context))
+            goals.append(unfold_triple(each, shared, context, query.body))
         elif _is_test(each.predicate) and each.args[0] in shared:
             goals += _test(each, context, is_bound=each.args[0] in bound)
         else:

@@ -21,18 +21,15 @@ def create_view(
     home = spi.value(
         "SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'omqa'"
     )
+    call = f"{home}.omqa_answer({spi.literal(required(cq, 'cq'))}, {spi.literal(str(kb))})"
     # The view's name and the names of types mean what they mean to the caller.
     with spi.setting("search_path", search_path):
-        selected = [
-            f"answer[{number}]::{_type(types.get(column, 'pg_catalog.text'))} AS {spi.quote(unique)}"
-            for number, (column, unique) in enumerate(
-                zip(columns, _unique(columns), strict=True), 1
-            )
-        ]
-        call = f"{home}.omqa_answer({spi.literal(required(cq, 'cq'))}, {spi.literal(required(kb, 'kb'))})"
-        spi.run(
-            f"CREATE VIEW {spi.quote(*view)} AS SELECT {', '.join(selected)} FROM {call} AS answer"
+        casts = [_type(types.get(column, "pg_catalog.text")) for column in columns]
+        selected = ", ".join(
+            f"answer[{number}]::{cast} AS {spi.quote(column)}"
+            for number, (column, cast) in enumerate(zip(_unique(columns), casts, strict=True), 1)
         )
+        spi.run(f"CREATE VIEW {spi.quote(*view)} AS SELECT {selected} FROM {call} AS answer")
 
 
 def _checked(types: object, columns: tuple[str, ...]) -> Mapping[str, str]:

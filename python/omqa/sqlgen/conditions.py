@@ -19,10 +19,10 @@ def as_id(number: exp.Expr) -> exp.Expr:
     return exp.Cast(this=number, to=_type("BIGINT"))
 
 
-def array_of(numbers: Iterable[int], element: str = "BIGINT") -> exp.Expr:
+def array_of(numbers: Iterable[int]) -> exp.Expr:
     """One literal, however long: a node for each number would be slow to write and to parse."""
     text = "{" + ",".join(map(str, numbers)) + "}"
-    return exp.Cast(this=exp.Literal.string(text), to=array_type(element))
+    return exp.Cast(this=exp.Literal.string(text), to=array_type("BIGINT"))
 
 
 def array_type(element: str) -> exp.DataType:
