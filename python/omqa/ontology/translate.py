@@ -13,7 +13,7 @@ from omqa.ontology.signature import Expression, concluded
 
 Support = Literal["full", "partial", "none"]
 
-_WITHOUT_MEANING = {"Declaration", "Import", "Annotation", "AnnotationAssertion"}
+_WITHOUT_MEANING = {"Ontology", "Declaration", "Import", "Annotation", "AnnotationAssertion"}
 
 
 class Translation(NamedTuple):

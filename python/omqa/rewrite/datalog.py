@@ -1,0 +1,166 @@
+"""Give a program the definitions that it calls.
+
+With `ancestor` transitive and `parent ⊑ ancestor`, the call in `q(y) :- (parent(a, y) | ancestor'(a, y))`
+gets `ancestor'(x, z) :- parent(x, z)` and `ancestor'(x, z) :- ancestor'(x, y), parent(y, z)`.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+
+from omqa.compiler.context import Context
+from omqa.interrupts import checkpoint
+from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, goals_within
+from omqa.logic.atoms import INTERNAL, Predicate
+from omqa.logic.graphs import reachable
+from omqa.logic.rules import CQ, Rule
+from omqa.logic.terms import Var
+from omqa.ontology.clauses import X, Y, Z
+from omqa.ontology.normalize import as_chain
+from omqa.rewrite.datalog_calls import Branches, assembled, called_by, replace_calls, strata
+from omqa.rewrite.datalog_magic import push_constants
+from omqa.rewrite.datalog_rules import Dependencies
+from omqa.rewrite.datalog_tables import tabled_calls, tables
+from omqa.rewrite.flatten import flatten
+from omqa.rewrite.unfold import unfold
+
+__all__ = ["define_calls", "push_constants"]
+
+# Up to here each rule gets SQL of its own, which uses indexes and constants. Beyond, compiling and
+# planning would cost more than that saves.
+MOST_RULES_APART = 80
+# A definition with several callers is copied into them while that adds no more goals than this.
+_MOST_COPIED_GOALS = 60
+
+
+def define_calls(program: Program, context: Context) -> Program:
+    definitions = {each.predicate: each.branches for each in program.definitions}
+    called = [p for p in dict.fromkeys(called_by(program.conjunctions())) if p not in definitions]
+    if not called:
+        return program
+    needed = Dependencies(context).needed_by(called)
+    program = program.map_branches(
+        lambda branches: _without_calls(branches, set(called).difference(needed.derived))
+    )
+    called = [predicate for predicate in called if predicate in needed.derived]
+    unfolder = _Unfolder(needed.derived, context)
+    most = MOST_RULES_APART * (10 if context.options.form == "ucq" else 1)
+    if not definitions and not unfolder.define(called, most):
+        found = tuple(tables(needed, called, context))
+        context.record("datalog", rules=len(needed.plain), tables=len(found))
+        return Program(program.arity, tabled_calls(program.branches), found)
+    unfolder.define(called, None)
+    definitions = {each.predicate: each.branches for each in program.definitions}
+    program = assembled(program.arity, program.branches, {**definitions, **unfolder.definitions})
+    context.record("datalog", rules=unfolder.rules, definitions=len(program.definitions))
+    return program if context.options.form == "datalog" else _unfolded_greedily(program, context)
+
+
+def _without_calls(branches: Sequence[Conjunction], empty: set[Predicate]) -> Branches:
+    return _chosen(branches, lambda predicate: predicate not in empty)
+
+
+def _chosen(branches: Sequence[Conjunction], keeps: Callable[[Predicate], bool]) -> Branches:
+    """Without the branches, at any depth, that make a call which is not kept."""
+    return tuple(
+        Conjunction(
+            branch.head,
+            tuple(
+                Union(goal.args, _chosen(goal.branches, keeps)) if isinstance(goal, Union) else goal
+                for goal in branch.goals
+            ),
+        )
+        for branch in branches
+        if all(keeps(goal.predicate) for goal in branch.goals if isinstance(goal, Call))
+    )
+
+
+def _is_transitivity(rule: Rule) -> bool:
+    chain = as_chain(rule)
+    return chain is not None and chain.is_transitivity
+
+
+def _without_transitivity(predicate: Predicate) -> Predicate:
+    return Predicate(f"{INTERNAL}step {predicate.name}", 2)
+
+
+class _Unfolder:
+    def __init__(self, rules: Mapping[Predicate, Sequence[Rule]], context: Context):
+        self._context = context
+        self._rules = dict(rules)
+        self._transitive = {
+            predicate
+            for predicate, own in rules.items()
+            if predicate.arity == 2 and any(map(_is_transitivity, own))
+        }
+        for predicate in self._transitive:
+            if others := [rule for rule in rules[predicate] if not _is_transitivity(rule)]:
+                self._rules[_without_transitivity(predicate)] = others
+        self.definitions: dict[Predicate, Branches] = {}
+        self.rules = 0
+
+    def define(self, called: Sequence[Predicate], most: int | None) -> bool:
+        """Whether the definitions that the calls lead to have at most so many rules."""
+
+        def visit(predicate: Predicate) -> list[Predicate]:
+            if predicate not in self.definitions:
+                self.rules += len(self._rules[predicate])
+                if most is not None and self.rules > most:
+                    return []
+                self.definitions[predicate] = self._branches(predicate)
+            return called_by(self.definitions[predicate])
+
+        return all(each in self.definitions for each in reachable(called, visit))
+
+    def _branches(self, predicate: Predicate) -> Branches:
+        if predicate not in self._transitive:
+            return self._unfolded([CQ(r.head[0].args, r.body) for r in self._rules[predicate]])
+        # Growing paths by one step at a time makes the recursion linear.
+        (edge,) = unfold(CQ((X, Y), (predicate(X, Y),)), self._context).goals
+        assert isinstance(edge, Union)
+        steps = _chosen([self._as_step(each) for each in edge.branches], self._rules.__contains__)
+        longer = Conjunction((X, Z), (Call(predicate, (X, Y)), Union((Y, Z), steps)))
+        return (*steps, longer)
+
+    def _as_step(self, branch: Conjunction) -> Conjunction:
+        match branch.goals:
+            case (Call(predicate, args),) if (
+                predicate in self._transitive
+                and len(set(args)) == 2
+                and set(args) == set(branch.head)
+                and all(isinstance(term, Var) for term in args)
+            ):
+                return Conjunction(branch.head, (Call(_without_transitivity(predicate), args),))
+        return branch
+
+    def _unfolded(self, bodies: Sequence[CQ]) -> Branches:
+        return _chosen([unfold(body, self._context) for body in bodies], self._rules.__contains__)
+
+
+def _unfolded_greedily(program: Program, context: Context) -> Program:
+    """Put the definitions that do not call themselves in the place of their calls, as
+    Pérez-Urbina et al. do, but as nested unions: only the form `ucq` multiplies them out."""
+    definitions = {each.predicate: flatten(each.branches) for each in program.definitions}
+    branches = program.branches
+    for stratum in strata(definitions):
+        for predicate in sorted(stratum, key=lambda each: not each.is_internal):
+            checkpoint()
+            own = definitions[predicate]
+            if predicate in called_by(own):
+                continue
+            callers = Counter(called_by(branches))
+            for others in definitions.values():
+                callers.update(called_by(others))
+            copied = (callers[predicate] - 1) * sum(1 for _ in goals_within(own))
+            is_wanted = context.options.form == "ucq" and copied <= context.options.budget
+            if copied > (0 if len(stratum) > 1 else _MOST_COPIED_GOALS) and not (
+                is_wanted and len(stratum) == 1
+            ):
+                continue
+
+            def inlined(call: Call, predicate: Predicate = predicate, own: Branches = own) -> Goal:
+                return Union(call.args, own) if call.predicate == predicate else call
+
+            del definitions[predicate]
+            branches = replace_calls(branches, inlined)
+            definitions = {p: replace_calls(each, inlined) for p, each in definitions.items()}
+    return assembled(program.arity, branches, definitions)

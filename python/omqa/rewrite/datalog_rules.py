@@ -1,0 +1,134 @@
+"""The rules that a query can need, as plain Datalog over the asserted facts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from omqa.compiler.context import Context
+from omqa.logic.atoms import THING, Atom, Predicate, substitute
+from omqa.logic.datatypes import is_datatype
+from omqa.logic.graphs import reachable
+from omqa.logic.homomorphism import match
+from omqa.logic.rules import CQ, Rule
+from omqa.logic.terms import Term, Var
+from omqa.ontology.normalize import made_up
+from omqa.ontology.theory import Theory
+from omqa.rewrite.existential import rewrite
+from omqa.rewrite.hierarchy import Closure, Pattern, abstract, hierarchy_of, shared_variables
+
+
+def adds_answers(head: tuple[Term, ...], atom: Atom, closure: Closure, theory: Theory) -> bool:
+    """Whether the Datalog rules of a pattern in the closure can give it an answer that it lacks.
+
+    `Student(X) :- Person(X), takes(X, Y)` finds no new person. Leaving such rules out is what
+    keeps defined classes from being recursive.
+    """
+    for (concluded,), body in theory.datalog[atom.predicate]:
+        if (renaming := match(atom.args, concluded.args, {})) is None:
+            return True
+        answer = substitute(head, renaming)
+        if not any(answer in closure.implied_by(each) for each in body):
+            return True
+    return False
+
+
+def is_test(predicate: Predicate) -> bool:
+    return predicate == THING or is_datatype(predicate)
+
+
+class Needed(NamedTuple):
+    derived: dict[Predicate, list[Rule]]
+    """Those of `Theory.datalog`, with their bodies rewritten where they need it."""
+    plain: list[Rule]
+    """The same and the linear rules, as Datalog in which no atom stands for others."""
+    asserted: list[Predicate]
+
+
+class Dependencies:
+    """Follows rules back from the query (the dependency graph of Pérez-Urbina et al.), then
+    keeps those that can fire on the predicates that have facts."""
+
+    def __init__(self, context: Context):
+        self._context = context
+        self._theory = context.knowledge.theory
+        self._hierarchy = hierarchy_of(self._theory)
+        self._patterns: dict[Predicate, Pattern] = {}
+        # Each plain rule, with the Datalog rule that it stands for.
+        self._rules: list[tuple[Rule, Rule | None]] = []
+
+    def needed_by(self, called: Iterable[Predicate]) -> Needed:
+        reached = reachable(called, self._premises)
+        asserted = [each for each in reached if self._may_have_facts(each)]
+        live = self._firing(asserted)
+        derived: dict[Predicate, list[Rule]] = {}
+        for _, source in live:
+            if source:
+                derived.setdefault(source.head[0].predicate, []).append(source)
+        return Needed(derived, [rule for rule, _ in live], asserted)
+
+    def _may_have_facts(self, predicate: Predicate) -> bool:
+        knowledge = self._context.knowledge
+        if self._context.options.prune != "summary":
+            return not predicate.is_internal
+        if predicate in knowledge.summary.facts or is_test(predicate):
+            return True
+        return bool(knowledge.mappings) and predicate in knowledge.mappings
+
+    def _premises(self, predicate: Predicate) -> list[Predicate]:
+        first = len(self._rules)
+        if pattern := self._patterns.get(predicate):
+            self._rules.append((Rule((predicate(*pattern.head),), (pattern.atom,)), None))
+            for head, below in self._hierarchy._directly_below(pattern):
+                self._rules.append((self._plain(Rule((predicate(*head),), (below,))), None))
+        # Where the saturation has had its say, no body needs an unnamed individual.
+        is_saturated = self._theory.is_all_horn
+        for rule in self._theory.linear.get(predicate, ()):
+            if len(rule.head) == 1 and not _is_existential(rule):
+                self._rules.append((rule if is_saturated else self._plain(rule), None))
+        for rule in self._theory.datalog.get(predicate, ()):
+            if self._theory.piecewise or rule in self._theory.unsaturated:
+                self._rules += ((self._plain(each), each) for each in self._rewritten(rule))
+            else:
+                self._rules.append((rule if is_saturated else self._plain(rule), rule))
+        return [each.predicate for rule, _ in self._rules[first:] for each in rule.body]
+
+    def _rewritten(self, rule: Rule) -> Iterator[Rule]:
+        (head,) = rule.head
+        for query in rewrite([CQ(head.args, rule.body)], self._context):
+            yield Rule((Atom(head.predicate, query.head),), query.body)
+
+    def _plain(self, rule: Rule) -> Rule:
+        """An atom with a variable that occurs nowhere else also holds by existential rules."""
+        if len(rule.body) == 1 and rule.body[0].args == rule.head[0].args:
+            return rule
+        shared = shared_variables(CQ(rule.head[0].args, rule.body))
+        body = []
+        for each in rule.body:
+            if all(term in shared or not isinstance(term, Var) for term in each.args):
+                body.append(each)
+            else:
+                slots, pattern = abstract(each, shared)
+                predicate = made_up("some", pattern, len(slots))
+                self._patterns[predicate] = pattern
+                body.append(Atom(predicate, slots))
+        return Rule(rule.head, tuple(body))
+
+    def _firing(self, asserted: Sequence[Predicate]) -> list[tuple[Rule, Rule | None]]:
+        missing = [len(rule.body) for rule, _ in self._rules]
+        readers: dict[Predicate, list[int]] = {}
+        for number, (rule, _) in enumerate(self._rules):
+            for each in rule.body:
+                readers.setdefault(each.predicate, []).append(number)
+
+        def fired_by(predicate: Predicate) -> Iterator[Predicate]:
+            for number in readers.get(predicate, ()):
+                missing[number] -= 1
+                if not missing[number]:
+                    yield self._rules[number][0].head[0].predicate
+
+        stated = [rule.head[0].predicate for rule, _ in self._rules if not rule.body]
+        reachable([*asserted, *stated], fired_by)
+        return [each for each, left in zip(self._rules, missing, strict=True) if not left]
+
+
+def _is_existential(linear: Rule) -> bool:
+    return linear.head[0].args != linear.body[0].args and bool(linear.existentials)

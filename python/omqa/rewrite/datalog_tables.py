@@ -1,0 +1,144 @@
+"""A large program as a small one that reads its rules from tables.
+
+All classes share one definition `facts1(class, x)`, all properties another, and the rules of one
+shape are one branch, such as `facts1(c, x) :- (c, a, b) in {…}, facts1(a, x), facts1(b, x)`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from omqa.compiler.context import Context
+from omqa.interrupts import checkpoint
+from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values
+from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
+from omqa.logic.graphs import reachable
+from omqa.logic.rules import CQ, Rule
+from omqa.logic.terms import Const, Term, Var, iri
+from omqa.rewrite.datalog_rules import Needed, is_test
+from omqa.rewrite.hierarchy import numbered
+from omqa.rewrite.unfold import unfold
+
+_FACTS = INTERNAL + "facts"
+_LABEL = Var(INTERNAL + "label")
+
+
+def is_tabled(predicate: Predicate) -> bool:
+    return predicate.name.startswith(_FACTS)
+
+
+def _table(arity: int) -> Predicate:
+    return Predicate(f"{_FACTS}{arity}", arity + 1)
+
+
+def _label(predicate: Predicate) -> Const:
+    return iri(INTERNAL + predicate.name)
+
+
+def tabled_calls(branches: Iterable[Conjunction]) -> tuple[Conjunction, ...]:
+    """The branches of a union, reading the tables. Calls that differ in name alone become one."""
+    kept: list[Conjunction] = []
+    alike: dict[tuple[tuple[Term, ...], tuple[Term, ...]], list[tuple[Const]]] = {}
+    for branch in branches:
+        match branch.goals:
+            case (Call(predicate, args),):
+                alike.setdefault((branch.head, args), []).append((_label(predicate),))
+            case goals:
+                kept.append(Conjunction(branch.head, tuple(map(_tabled_goal, goals))))
+    for (head, args), labels in alike.items():
+        call = Call(_table(len(args)), (_LABEL, *args))
+        kept.append(Conjunction(head, (Values((_LABEL,), tuple(labels)), call)))
+    return tuple(kept)
+
+
+def _tabled_goal(goal: Goal) -> Goal:
+    if isinstance(goal, Call):
+        return Call(_table(len(goal.args)), (_label(goal.predicate), *goal.args))
+    return Union(goal.args, tabled_calls(goal.branches)) if isinstance(goal, Union) else goal
+
+
+def tables(needed: Needed, called: Iterable[Predicate], context: Context) -> list[Definition]:
+    by_head: dict[Predicate, list[Rule]] = {}
+    for rule in needed.plain:
+        by_head.setdefault(rule.head[0].predicate, []).append(rule)
+
+    def premises(predicate: Predicate) -> Iterator[Predicate]:
+        return (e.predicate for rule in by_head.get(predicate, ()) for e in _split(rule)[0])
+
+    used = reachable(called, premises)
+    branches: dict[int, list[Conjunction]] = {each.arity: [] for each in used}
+    asserted = set(needed.asserted)
+    for predicate in filter(asserted.__contains__, used):
+        fact = predicate(*map(numbered, range(predicate.arity)))
+        goals = unfold(CQ(fact.args, (fact,)), context).goals if is_test(predicate) else (fact,)
+        branches[predicate.arity].append(Conjunction((_label(predicate), *fact.args), goals))
+    shapes = _Shapes()
+    for predicate in used:
+        for rule in by_head.get(predicate, ()):
+            shapes.add(rule)
+    for branch in shapes.branches(context):
+        branches[len(branch.head) - 1].append(branch)
+    return [Definition(_table(arity), tuple(found)) for arity, found in branches.items()]
+
+
+def _split(rule: Rule) -> tuple[Sequence[Atom], tuple[Atom, ...]]:
+    """The atoms that read tables, and the tests on terms that those bind."""
+    if len(rule.body) == 1 or not any(is_test(each.predicate) for each in rule.body):
+        return rule.body, ()
+    bound = variables(each for each in rule.body if not is_test(each.predicate))
+    tests = tuple(e for e in rule.body if is_test(e.predicate) and e.args[0] in bound)
+    return [each for each in rule.body if each not in tests], tests
+
+
+# The arguments of a rule's head and body atoms, with None for each constant, and its tests.
+_Shape = tuple[tuple[tuple[Var | None, ...], ...], tuple[Atom, ...]]
+
+
+class _Shapes:
+    def __init__(self) -> None:
+        self._rows: dict[_Shape, dict[tuple[Const, ...], None]] = {}
+        self._labels: dict[Predicate, Const] = {}
+        self._shapes: dict[object, tuple[_Shape, list[Const]]] = {}
+        self._pairs: dict[tuple[Atom, Atom], Atom] = {}
+
+    def add(self, rule: Rule) -> None:
+        checkpoint()
+        body, tests = _split(rule)
+        if len(body) > 2 and all(len(e.args) == 1 and e.args == body[0].args for e in body):
+            # Each further atom would be one more join in each round of the recursion.
+            body = sorted(body)
+            while len(body) > 2:
+                body[:2] = [self._pair(body[0], body[1])]
+        atoms = (*rule.head, *body)
+        key = tuple([each.args for each in atoms]), tests
+        if key not in self._shapes:
+            names: dict[Var, Term] = {v: numbered(n) for n, v in enumerate(variables(atoms))}
+            places = [each.substitute(names).args for each in atoms]
+            shape = tuple(tuple(t if isinstance(t, Var) else None for t in args) for args in places)
+            constants = [term for args in places for term in args if isinstance(term, Const)]
+            self._shapes[key] = (shape, tuple(e.substitute(names) for e in tests)), constants
+        form, constants = self._shapes[key]
+        labels = [self._label(each.predicate) for each in atoms]
+        self._rows.setdefault(form, {})[*labels, *constants] = None
+
+    def _label(self, predicate: Predicate) -> Const:
+        if predicate not in self._labels:
+            self._labels[predicate] = _label(predicate)
+        return self._labels[predicate]
+
+    def _pair(self, one: Atom, other: Atom) -> Atom:
+        if (one, other) not in self._pairs:
+            both = Atom(Predicate(f"{INTERNAL}both{len(self._pairs)}", 1), one.args)
+            self._pairs[one, other] = both
+            self.add(Rule((both,), (one, other)))
+        return self._pairs[one, other]
+
+    def branches(self, context: Context) -> Iterator[Conjunction]:
+        for (shape, tests), rows in self._rows.items():
+            columns = tuple(Var(f"{INTERNAL}c{n}") for n in range(len(next(iter(rows)))))
+            constants = iter(columns[len(shape) :])
+            head, *body = (
+                (label, *(term or next(constants) for term in args))
+                for label, args in zip(columns, shape, strict=False)
+            )
+            calls = [Call(_table(len(args) - 1), args) for args in body]
+            checks = [unfold(CQ(each.args, (each,)), context).goals[-1] for each in tests]
+            yield Conjunction(head, (*calls[:1], Values(columns, tuple(rows)), *calls[1:], *checks))
