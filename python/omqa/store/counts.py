@@ -88,8 +88,8 @@ class Counts:
         forgotten = [self._predicates[n] for n in touched - tallies.keys() if n in self._predicates]
         self._rename(tallies.keys(), touched)
         facts_of = dict(self.summary.facts)
-        for predicate in forgotten:
-            facts_of.pop(predicate, None)
+        for each in forgotten:
+            facts_of.pop(each, None)
         for number, tally in tallies.items():
             checkpoint()
             if (predicate := self._predicates.get(number)) is None:

@@ -39,8 +39,8 @@ def load_document(
     if writer.typed_late >= MANY_TYPED_LATE or (writer.typed_late and writer.rounds > 1):
         from omqa.store.regroup import regroup_after_load
 
-        if message := regroup_after_load(schema, writer.typed_late, is_bulk=writer.rounds > 1):
-            document.say(message)
+        if failure := regroup_after_load(schema, writer.typed_late, is_bulk=writer.rounds > 1):
+            document.say(failure)
     return {"axioms": axioms, "facts": writer.added}
 
 
