@@ -12,7 +12,7 @@ from omqa.compiler.context import Context
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values
-from omqa.logic.atoms import Atom, Predicate, substitute
+from omqa.logic.atoms import Atom, Predicate, substitute, variables
 from omqa.logic.homomorphism import unify
 from omqa.logic.namespaces import XSD
 from omqa.logic.rules import CQ
@@ -89,13 +89,15 @@ def _branches(
             return
         kept = (head[n] for n, slot in enumerate(slots) if isinstance(slot, Var))
         head, atom = substitute(kept, unifier), atom.substitute(unifier)
-    knowledge, predicate = context.knowledge, atom.predicate
-    if predicate in TESTS or predicate in knowledge.theory.piecewise:
+    theory, predicate = context.knowledge.theory, atom.predicate
+    # A definition holds of named terms only. What its rules say of the others takes rewriting.
+    is_horn = theory.forest and predicate in theory.datalog and set(variables([atom])) - set(head)
+    if predicate in TESTS or predicate in theory.piecewise or is_horn:
         yield from (unfold(each, context) for each in rewrite([CQ(head, (atom,))], context))
         return
     if has_facts(predicate, context):
         yield Conjunction(head, (atom,))
-    if predicate in knowledge.theory.datalog:
+    if predicate in theory.datalog:
         yield Conjunction(head, (Call(*atom),))
 
 

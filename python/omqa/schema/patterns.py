@@ -49,7 +49,8 @@ def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Co
     """The goal for a pattern whose `shared` variables stand for named terms."""
     variables = [term for term in pattern.args if isinstance(term, Var)]
     kept = tuple(v for v in dict.fromkeys(variables) if v in shared or variables.count(v) > 1)
-    ranges = reach_of(context).ranges(beside)
+    # Rewriting makes up predicates of which the reach knows nothing.
+    ranges = reach_of(context).ranges(each for each in beside if not each.predicate.is_internal)
     if ranges is None:
         return Union(kept, ())
     ranges |= {variable: ranges.get(variable, ANYTHING) & NAMED for variable in kept}

@@ -15,9 +15,9 @@ from omqa.interrupts import checkpoint
 from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate
 from omqa.logic.datatypes import EXTENSIONS
 from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
+from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
 from omqa.ontology.theory import Theory
-from omqa.summary.blocks import block_of
+from omqa.summary.blocks import bit_set, block_of
 from omqa.summary.summary import Summary
 
 # Rules share these bits in turn, which keeps the sets small at some cost in precision.
@@ -117,6 +117,13 @@ def ranges_of_constants(terms: Iterable[Term], context: Context) -> Ranges:
     context.identify(constants)
     ids = {constant: context.ids[constant] for constant in constants}
     return {c: _UNSTORED if n < 0 else 1 << _FIRST_BLOCK + block_of(n) for c, n in ids.items()}
+
+
+def literals(context: Context) -> int:
+    """The set that has every literal."""
+    tags = context.knowledge.summary.tags
+    blocks = bit_set(block for block, tag in tags.items() if tag not in INDIVIDUAL_TAGS)
+    return blocks << _FIRST_BLOCK | _UNSTORED
 
 
 def _rules_by_premise(theory: Theory) -> dict[Predicate | None, list[Rule]]:

@@ -1,0 +1,1 @@
+"""Why an answer holds, and where the facts contradict the axioms."""

@@ -1,0 +1,160 @@
+"""Find the facts that violate the constraints."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, combinations
+from weakref import WeakKeyDictionary
+
+from omqa.compiler.context import Context
+from omqa.errors import Message
+from omqa.interrupts import checkpoint
+from omqa.logic.algebra import Call, Conjunction, Goal, Union
+from omqa.logic.atoms import Atom, Predicate, variables
+from omqa.logic.owl import Axiom
+from omqa.logic.rules import CQ
+from omqa.logic.terms import Const, Var
+from omqa.ontology.clauses import LITERAL, X
+from omqa.ontology.gaps import axiom_text
+from omqa.ontology.theory import Theory
+from omqa.proof.blind_spots import blind_spots
+from omqa.proof.chase import axioms_of
+from omqa.proof.constraints import Constraint, Constraints, Disjointness, outside
+from omqa.proof.rows import Row, solve, solve_compared
+from omqa.rewrite.existential import rewrite
+from omqa.rewrite.hierarchy import abstract, hierarchy_of, shared_variables
+from omqa.rewrite.unfold import unfold
+from omqa.schema.members import has_facts, members
+from omqa.schema.reach import NAMED, TESTS, literals, reach_of
+from omqa.syntax.rule_query import Comparison
+
+# Up to this many pairs of disjoint classes get a query each, which the summary prunes best.
+_PAIRS_ASKED_ALONE = 12
+
+_constraints: WeakKeyDictionary[Theory, Constraints] = WeakKeyDictionary()
+
+
+def violations(context: Context, most: int | None) -> list[tuple[str, Row]]:
+    """Each violated axiom with the terms that violate it, `most` times at most."""
+    theory = context.knowledge.theory
+    if theory not in _constraints:
+        _constraints[theory] = Constraints(axioms_of(context.knowledge))
+    constraints = _constraints[theory]
+    limit = None if most is None else most + 1
+    found: dict[Axiom, dict[Row, None]] = {}
+    for constraint in chain(constraints.single, _suspects(constraints.disjoint, context)):
+        checkpoint()
+        rows = found.get(constraint.axiom, {})
+        if limit is None or len(rows) < limit:
+            found[constraint.axiom] = rows | dict.fromkeys(_witnesses(constraint, context, limit))
+    context.messages[:] = blind_spots(constraints, context)
+    shown = []
+    for text, terms in sorted(
+        (axiom_text(axiom), sorted(rows)) for axiom, rows in found.items() if rows
+    ):
+        shown += [(text, row) for row in terms[:most]]
+        if most is not None and len(terms) > most:
+            message = f"{text} has more violations than the {most} shown"
+            context.say(Message("notice", message, "Pass per_axiom => NULL to see them all."))
+    return shown
+
+
+def _suspects(groups: Iterable[Disjointness], context: Context) -> Iterator[Constraint]:
+    """The pairs of disjoint classes that have a named member in common, or may have an unnamed."""
+    reach = reach_of(context)
+
+    def overlapping(classes: Iterable[Predicate], mask: int) -> list[Predicate]:
+        checkpoint()
+        sets = {each: reach.values[each][0] & mask for each in classes if each in reach.values}
+        once = twice = 0
+        for bits in sets.values():
+            once, twice = once | bits, twice | once & bits
+        return [each for each, bits in sets.items() if bits & twice]
+
+    named: list[Disjointness] = []
+    pairs: dict[Disjointness, None] = {}
+    for axiom, classes in groups:
+        if crowded := overlapping(classes, NAMED):
+            named.append(Disjointness(axiom, tuple(crowded)))
+        for pair in combinations(overlapping(classes, reach.unnamed), 2):
+            if overlapping(pair, reach.unnamed):
+                pairs[Disjointness(axiom, pair)] = None
+    if sum(len(each.classes) * (len(each.classes) - 1) // 2 for each in named) > _PAIRS_ASKED_ALONE:
+        company = _company(list({each: None for _, classes in named for each in classes}), context)
+    else:
+        company = None
+    for axiom, classes in named:
+        places = {each: place for place, each in enumerate(classes)}
+        for one in classes:
+            checkpoint()
+            others = classes if company is None else company.get(one, ())
+            later = (other for other in others if places.get(other, -1) > places[one])
+            pairs.update({Disjointness(axiom, (one, other)): None for other in later})
+    for axiom, pair in pairs:
+        yield Constraint(axiom, CQ((X,), tuple(each(X) for each in pair)))
+
+
+def _company(classes: Sequence[Predicate], context: Context) -> dict[Predicate, list[Predicate]]:
+    """For each class, those that it shares a named member with, in one pass over the members."""
+    name, one, other = Var("name"), Var("one"), Var("other")
+    membership = (Conjunction((X, name), members(classes, (X,), name, {X}, {X: NAMED}, context)),)
+    both = Conjunction((one, other), (Union((X, one), membership), Union((X, other), membership)))
+    company: dict[Predicate, list[Predicate]] = {}
+    for first, second in solve([both], context):
+        company.setdefault(Predicate(first.text, 1), []).append(Predicate(second.text, 1))
+    return company
+
+
+def _witnesses(constraint: Constraint, context: Context, limit: int | None) -> list[Row]:
+    reach, query = reach_of(context), constraint.query
+    if (ranges := reach.ranges(query.body)) is None:
+        return []
+    if constraint.unequal:
+        if not all(ranges[each] & literals(context) for each in constraint.unequal):
+            return []
+        tested = CQ(query.head, (*query.body, *map(LITERAL, constraint.unequal)))
+        comparison = Comparison("!=", *constraint.unequal)
+        rows = solve_compared(tested, [comparison], context, limit and 2 * limit)
+        return [(subject, *sorted(values)) for subject, *values in rows]
+    branches = [unfold(each, context) for each in rewrite([query], context)]
+    if constraint.outside:
+        tests = outside(constraint.outside)
+        matches = Union(query.head, tuple(branches))
+        return solve([Conjunction(query.head, (matches, test)) for test in tests], context, limit)
+    rows = solve(branches, context, limit)
+    if len(rows) != limit and any(ranges[each] & reach.unnamed for each in variables(query.body)):
+        named = set(chain.from_iterable(rows))
+        rows += [row for row in _causes(query, context, limit) if not rows or named.isdisjoint(row)]
+    return rows
+
+
+def _causes(query: CQ, context: Context, limit: int | None) -> Iterator[Row]:
+    """The named terms from which a match follows, where the match itself may have none."""
+    by_width: dict[int, list[Conjunction]] = {}
+    for rewritten in rewrite([CQ((), query.body)], context):
+        shared = shared_variables(rewritten)
+        terms = (term for each in rewritten.body for term in each.args)
+        head = tuple({t: None for t in terms if t in shared or isinstance(t, Const)})
+        if head or not rewritten.body:
+            branches = [unfold(CQ(head, rewritten.body), context)]
+        else:
+            rest = unfold(CQ((), rewritten.body[1:]), context).goals
+            sources = _sources(rewritten.body[0], context)
+            branches = [Conjunction(each.args, (each, *rest)) for each in sources]
+        for branch in branches:
+            by_width.setdefault(len(branch.head), []).append(branch)
+    seen: set[Const] = set()
+    for width in sorted(by_width, key=lambda each: (each == 0, each)):
+        rows = solve(by_width[width], context, limit)
+        yield from (row for row in rows if not seen or (row and seen.isdisjoint(row)))
+        seen.update(chain.from_iterable(rows))
+
+
+def _sources(atom: Atom, context: Context) -> Iterator[Goal]:
+    """The facts, with all their terms, from which it follows that the atom has a match."""
+    theory = context.knowledge.theory
+    for _, below in hierarchy_of(theory).closure(abstract(atom, ())[1]).patterns:
+        if below.predicate in TESTS:
+            yield Union(below.args, (unfold(CQ(below.args, (below,)), context),))
+        elif has_facts(below.predicate, context):
+            yield below
+        if below.predicate in theory.datalog:
+            yield Call(*below)

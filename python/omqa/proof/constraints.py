@@ -1,0 +1,133 @@
+"""What the axioms forbid, as queries that must have no answer."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, cast
+
+from omqa.interrupts import checkpoint
+from omqa.logic.algebra import Tagged
+from omqa.logic.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
+from omqa.logic.datatypes import EXTENSIONS, is_datatype
+from omqa.logic.namespaces import OWL
+from omqa.logic.owl import Axiom, Owl
+from omqa.logic.rules import CQ, Rule
+from omqa.logic.terms import Const, Term, Var
+from omqa.ontology.clauses import Loss, X, Y
+from omqa.ontology.translate import translate
+from omqa.rewrite.hierarchy import shared_variables
+from omqa.schema.reach import TESTS
+
+# What OWL forbids whatever the ontology says.
+_BUILT_IN = [
+    Rule((), body)
+    for body in (
+        (NOTHING(X),),
+        (Predicate(OWL + "bottomObjectProperty", 2)(X, Y),),
+        (Predicate(OWL + "bottomDataProperty", 2)(X, Y),),
+        (DIFFERENT_FROM(X, X),),
+        (SAME_AS(X, Y), DIFFERENT_FROM(X, Y)),
+        (SAME_AS(X, Y), DIFFERENT_FROM(Y, X)),
+    )
+]
+
+
+class Constraint(NamedTuple):
+    axiom: Axiom
+    query: CQ
+    """Its head has the witnesses."""
+    outside: Atom | None = None
+    """A datatype that a value must lack for the match to count."""
+    unequal: tuple[Term, Term] | None = None
+    """Literals that must differ in value for the match to count."""
+
+
+class Disjointness(NamedTuple):
+    """No two of the classes share a member. They are many, so they are checked together."""
+
+    axiom: Axiom
+    classes: tuple[Predicate, ...]
+
+
+class Constraints:
+    def __init__(self, axioms: Iterable[Axiom]):
+        self.single = [Constraint(rule, _witnessed(rule, rule.body)) for rule in _BUILT_IN]
+        self.disjoint: list[Disjointness] = []
+        self.losses: list[tuple[Axiom, Loss]] = []
+        self._datatypes: dict[Predicate, None] = {}
+        for axiom in axioms:
+            checkpoint()
+            self._add(axiom)
+        self.single += [clash for each in self.single for clash in self._clashes(each)]
+
+    def _add(self, axiom: Axiom) -> None:
+        kind = axiom.kind if isinstance(axiom, Owl) else ""
+        if isinstance(axiom, Owl) and kind == "DisjointClasses":
+            names = [Predicate(each.text, 1) for each in axiom.args if isinstance(each, Const)]
+            if len(set(names) - TESTS) == len(axiom.args):
+                self.disjoint.append(Disjointness(axiom, tuple(names)))
+                return
+        rules, losses = translate(axiom)
+        self.losses += [(axiom, loss) for loss in losses]
+        for head, body in rules:
+            if not head and _is_disjointness(body):
+                self.disjoint.append(Disjointness(axiom, tuple(each.predicate for each in body)))
+            elif not head:
+                self.single.append(Constraint(axiom, _witnessed(axiom, body)))
+            # The range of an annotation property only documents it.
+            for each in head if kind != "AnnotationPropertyRange" else ():
+                if is_datatype(each.predicate):
+                    self._datatypes[each.predicate] = None
+                    if isinstance(each.args[0], Const) or each.args[0] in variables(body):
+                        terms = tuple(dict.fromkeys([*variables(body), *each.args]))
+                        self.single.append(Constraint(axiom, CQ(terms, body), outside=each))
+        if "Functional" in kind:
+            self.single += [
+                e for loss in losses if loss.equates for e in _two_values(axiom, loss.equates)
+            ]
+
+    def _clashes(self, constraint: Constraint) -> Iterator[Constraint]:
+        """A value that is only known to exist has no tag to test, but may have another datatype."""
+        if constraint.outside is None or not isinstance(value := constraint.outside.args[0], Var):
+            return
+        own = EXTENSIONS[constraint.outside.predicate.name]
+        head, body = constraint.query
+        for other in self._datatypes:
+            theirs = EXTENSIONS[other.name]
+            if not own.negated and not theirs.negated and own.tags.isdisjoint(theirs.tags):
+                yield Constraint(constraint.axiom, CQ(head, (*body, other(value))))
+
+
+def outside(membership: Atom) -> list[Tagged]:
+    """Tests, any of which shows that a term is not in a datatype."""
+    tags, negated, lexical = EXTENSIONS[membership.predicate.name]
+    args = (membership.args[0],)
+    tests = [Tagged(args, tags, not negated)]
+    if lexical is not None:
+        anywhere = "" if lexical.startswith("^") else r"(.|\n)*"
+        tests.append(Tagged(args, tags, negated, f"^(?!{anywhere}{lexical.removeprefix('^')})"))
+    return tests
+
+
+def _is_disjointness(body: Sequence[Atom]) -> bool:
+    return (
+        len(body) == 2
+        and body[0].args == body[1].args
+        and all(each.predicate.arity == 1 and each.predicate not in TESTS for each in body)
+        and isinstance(body[0].args[0], Var)
+    )
+
+
+def _witnessed(axiom: Axiom, body: tuple[Atom, ...]) -> CQ:
+    """A rule shows all its variables, and an OWL axiom the individuals that it is about."""
+    head: list[Term] = [*variables(body)]
+    if isinstance(axiom, Owl):
+        shared = shared_variables(CQ((X,), body))
+        head = [each for each in head if each in shared]
+    return CQ(tuple(head or (term for each in body for term in each.args)), body)
+
+
+def _two_values(axiom: Axiom, equality: CQ) -> Iterator[Constraint]:
+    """A functional property with two values that cannot be one."""
+    one, other = cast(tuple[Term, Term], equality.head)
+    head = (X, one, other)
+    yield Constraint(axiom, CQ(head, (*equality.body, DIFFERENT_FROM(one, other))))
+    yield Constraint(axiom, CQ(head, equality.body), unequal=(one, other))

@@ -1,0 +1,3 @@
+from tests.schema.shorthand import load
+
+__all__ = ["load"]

@@ -1,0 +1,3 @@
+from tests.schema.shorthand import load, select
+
+__all__ = ["load", "select"]
