@@ -34,6 +34,8 @@ class Server:
         self.folder = Path(tempfile.mkdtemp(prefix="omqa-"))
         self.data = self.folder / "data"
         self.log = self.folder / "server.log"
+        self.python_path: list[Path] = []
+        """Where the server's Python also looks for modules, from the next start."""
         self.process: subprocess.Popen[bytes] | None = None
         self._account = _unprivileged_account()
 
@@ -134,6 +136,8 @@ class Server:
             if not name.startswith("PYTHON")
         }
         environment["PATH"] = f"{self.python.parent}{os.pathsep}{os.environ.get('PATH', '')}"
+        if self.python_path:
+            environment["PYTHONPATH"] = os.pathsep.join(map(str, self.python_path))
         return {"cwd": self.folder, "env": environment, **self._account}
 
 

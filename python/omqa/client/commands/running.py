@@ -1,0 +1,110 @@
+"""omqa demo, install and serve."""
+
+import contextlib
+import logging
+from pathlib import Path
+
+import click
+
+from omqa import __version__
+from omqa.client.session import Target, connected
+from omqa.extension.sources import SetupError
+
+
+@click.command()
+@click.option("--psql", is_flag=True, help="Open psql on the example instead.")
+def demo(psql: bool) -> None:
+    """Start a throwaway server, load an example and print some answers.
+
+    Needs PostgreSQL with PL/Python on this machine, and touches none of its databases.
+    """
+    from omqa.client.demo import run_demo
+
+    run_demo(psql=psql)
+
+
+@click.command()
+@click.option("--pg-config", envvar="PG_CONFIG", default="pg_config", show_default=True)
+@click.option(
+    "--destdir",
+    envvar="DESTDIR",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Stage the files under this folder, for packaging.",
+)
+def install(pg_config: str, destdir: Path | None) -> None:
+    """Put the extension into the server that pg_config (or PG_CONFIG) names."""
+    from omqa.extension.install import install_library, install_scripts
+    from omqa.extension.postgres import Postgres
+
+    postgres = Postgres.described_by(pg_config)
+    try:
+        install_library(postgres, destdir)
+        install_scripts(postgres, destdir)
+    except PermissionError as error:
+        raise SetupError(f"cannot write {error.filename}; run this as root") from None
+    click.echo(f"Installed omqa {__version__} for PostgreSQL {postgres.major}. In a database, run:")
+    click.echo("  CREATE EXTENSION omqa CASCADE;")
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--port", type=click.IntRange(0, 65535), default=8080, help="0 picks a free one.")
+@click.option("--host", default="127.0.0.1", help="The address to listen on.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, 86_400, min_open=True),
+    default=30.0,
+    help="The seconds that a query may take.",
+)
+@click.option(
+    "--max-rows", type=click.IntRange(1), default=100_000, help="A larger result is an error."
+)
+@click.option(
+    "--max-query-bytes", type=click.IntRange(1), default=1 << 20, help="A request's size."
+)
+@click.option("--connections", type=click.IntRange(1), default=4, help="Queries at a time.")
+@click.option("--cors", metavar="ORIGIN", multiple=True, help="A web origin that may ask, or *.")
+@connected
+def serve(
+    target: Target,
+    port: int,
+    host: str,
+    timeout: float,
+    max_rows: int,
+    max_query_bytes: int,
+    connections: int,
+    cors: tuple[str, ...],
+) -> None:
+    """Serve the SPARQL 1.1 protocol at /sparql, read-only.
+
+    Whoever reaches the port can read all that the database user can: there is no login.
+    """
+    from psycopg_pool import ConnectionPool
+    from waitress.server import create_server
+
+    from omqa.client.endpoint import PATH, Endpoint, Limits, is_loopback
+
+    with target.open() as kb:
+        kb.value("omqa_ask", "ASK {}")  # A wrong name or a missing grant stops us here.
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("waitress").setLevel(logging.INFO)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    with ConnectionPool(
+        target.conninfo, min_size=1, max_size=connections, check=ConnectionPool.check_connection
+    ) as pool:
+        limits = Limits(timeout, max_rows)
+        endpoint = Endpoint(pool, target.kb, kb.schema, limits, is_loopback(host), cors)
+        try:
+            server = create_server(
+                endpoint,
+                host=host,
+                port=port,
+                threads=connections,
+                ident="omqa",
+                max_request_body_size=max_query_bytes,
+                max_request_header_size=max_query_bytes,
+            )
+        except (OSError, ValueError) as error:
+            raise SetupError(f"cannot listen on {host}, port {port}: {error}") from None
+        server.print_listen(f"Serving http://{{}}:{{}}{PATH}")
+        with contextlib.suppress(KeyboardInterrupt):
+            server.run()

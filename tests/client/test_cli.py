@@ -1,0 +1,187 @@
+"""The omqa command, as a shell runs it."""
+
+import csv
+import gzip
+import io
+import json
+import os
+import pty
+import signal
+import time
+from contextlib import suppress
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import pytest
+
+SKY = "http://example.org/sky#"
+AWKWARD = [
+    "=1+1",
+    "-5",
+    'a "b", c',
+    "line\nbreak\ttab\\",
+    "\x1b[31m[bold]",
+    "%s $1 Ünï",
+    "007",
+]
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def run(start_omqa):
+    def run(dbname, *arguments, input=b""):
+        process = start_omqa(dbname, *arguments)
+        out, err = process.communicate(input, timeout=120)
+        assert b"Traceback" not in err
+        return Result(process.returncode, out.decode(), err.decode())
+
+    return run
+
+
+def answers(db, query, kb="default"):
+    return sorted(a for (a,) in db.execute("SELECT omqa_answer(%s, kb => %s)", [query, kb]))
+
+
+def test_each_kind_of_query(run, sky, tmp_path):
+    table = run(sky, "query", "q(?who) :- worksWith(bo, ?who)").out.splitlines()
+    assert [table[0].strip(), table[2].strip(), table[3]] == ["who", f"{SKY}ada", "(1 row)"]
+    assert run(sky, "query", "q() :- Astronomer(dana)") == (0, "false\n", "")
+    assert run(sky, "query", "ASK { :ada a :Scientist }") == (0, "true\n", "")
+    graph = run(sky, "query", "CONSTRUCT WHERE { :bo :worksWith ?x }").out
+    assert graph == f"<{SKY}bo> <{SKY}worksWith> <{SKY}ada> .\n"
+
+    file = tmp_path / "saved by Notepad.rq"
+    file.write_text("SELECT ?x ?y {\r\n?x a ?c OPTIONAL { ?y :mentors ?x } }", encoding="utf-16")
+    bind = json.dumps({"c": {"iri": f"{SKY}Cosmologist"}})
+    rows = json.loads(run(sky, "query", "-f", file, "--bind", bind, "--format", "json").out)
+    assert rows == [{"x": f"{SKY}ada", "y": None}]
+
+
+def test_text_stays_text(run, db, dbname):
+    db.execute("SELECT omqa_load(%s::text)", [" ".join(f"p({json.dumps(t)})." for t in AWKWARD)])
+
+    def output(*options):
+        return run(dbname, "query", "q(?text) :- p(?text)", "--format", *options).out
+
+    def cells(text):
+        header, *rows = csv.reader(io.StringIO(text, newline=""))
+        assert header == ["text"]
+        return sorted(cell for (cell,) in rows)
+
+    assert sorted(row["text"] for row in json.loads(output("json"))) == sorted(AWKWARD)
+    assert cells(output("csv", "--raw")) == sorted(AWKWARD)
+    assert cells(output("csv")) == sorted(["'=1+1", *AWKWARD[1:]])
+    assert r"line\nbreak\ttab\\" in output("tsv").splitlines()
+    shown = {line.strip() for line in output("table").splitlines()}
+    assert {r"\x1b[31m[bold]", "007", "(7 rows)"} <= shown
+
+
+def test_errors_and_exit_codes(run, sky, server):
+    for arguments, status, cause in [
+        (["query", "q(?x) :- Scientst(?x)"], 1, "Scientist"),
+        (["query", "q(?x) :- Scientist(?x"], 1, "line 1, column"),
+        (["--kb", "other", "check"], 1, '"other"'),
+        (["check", "-d", "postgres"], 1, "CREATE EXTENSION omqa"),
+        (["check", "-d", f"host={server.folder} port=1"], 1, "connection"),
+        (["query"], 2, "TEXT or with -f"),
+        (["query", "ASK {}", "--bind", "[1]"], 2, "not a JSON object"),
+        (["load", "no such file"], 2, "does not exist"),
+        (["install", "--pg-config", "/no/pg_config"], 1, "cannot run /no/pg_config"),
+    ]:
+        result = run(sky, *arguments)
+        assert (result.status, result.out) == (status, ""), arguments
+        assert cause in result.err and "CONTEXT" not in result.err
+
+
+def test_check(run, db, dbname, sky):
+    assert run(sky, "check") == (0, "consistent\n", "")
+    db.execute("SELECT omqa_load('! :- a(X), b(X). b(X) :- c(X). a(k). c(k).')")
+    result = run(dbname, "check", "--format", "json")
+    assert result.status == 3
+    assert [row["witnesses"] for row in json.loads(result.out)] == ["k"]
+
+
+def test_explain_and_summary(run, sky, tmp_path):
+    query = "q(?x) :- Scientist(?x)"
+    assert "prune" in run(sky, "explain", query).out
+    assert "SELECT" in run(sky, "explain", "--sql", query).out
+    assert f"{SKY}partOf\t(untyped) → (untyped)\t2" in run(sky, "summary", "--format", "tsv").out
+    assert run(sky, "summary", "--svg", tmp_path / "sky.svg").status == 0
+    drawn = " ".join(ElementTree.parse(tmp_path / "sky.svg").getroot().itertext())
+    assert all(name in drawn for name in ("Cosmologist", "Scientist", "mentors", "partOf"))
+
+
+def test_a_large_file_is_one_document(run, db, dbname, tmp_path):
+    owl, rdfs = "http://www.w3.org/2002/07/owl#", "http://www.w3.org/2000/01/rdf-schema#"
+    padding = "".join(f'<e:s{i}> <e:text> "{os.urandom(500).hex()}" .\n' for i in range(3000))
+    document = (
+        f"<e:k> <e:p> _:b .\n_:r <{owl}onProperty> <e:p> .\n{padding}_:b <e:p> <e:l> .\n"
+        f"_:r <{owl}someValuesFrom> <{owl}Thing> .\n_:r <{rdfs}subClassOf> <e:C> .\n"
+    )
+    (tmp_path / "big").write_bytes(gzip.compress(document.encode()))
+    result = run(dbname, "load", tmp_path / "big", "--kb", "big")
+    assert result == (0, f"{tmp_path}/big: 1 axioms, 3002 facts\n", "")
+    assert answers(db, "q(?x, ?z) :- C(?x), p(?x, ?y), p(?y, ?z)", "big") == [["e:k", "e:l"]]
+
+
+def test_a_load_is_all_or_nothing(run, db, dbname, tmp_path):
+    assert run(dbname, "load", "-", input=b"p(a).").status == 0
+    (tmp_path / "good").write_text("p(b).")
+    (tmp_path / "bad").write_text("p(c).\np(d")
+    result = run(dbname, "load", tmp_path / "good", tmp_path / "bad")
+    assert (result.status, result.out) == (1, "")
+    assert f"{tmp_path}/bad: " in result.err and "line 2" in result.err
+    assert answers(db, "q(?x) :- p(?x)") == [["a"]]
+
+
+def test_a_terminal_shows_progress(start_omqa, dbname, tmp_path):
+    (tmp_path / "facts").write_text("p(a).")
+    screen, terminal = pty.openpty()
+    process = start_omqa(dbname, "load", tmp_path / "facts", stderr=terminal)
+    os.close(terminal)
+    process.communicate()
+    shown = b""
+    with suppress(OSError), open(screen, "rb", buffering=0) as stream:
+        while chunk := stream.read(1000):
+            shown += chunk
+    assert b"50%" in shown and b"100%" in shown
+
+
+def test_imports_come_from_the_catalog_and_the_folder(run, db, dbname, tmp_path):
+    def ontology(file, name, imports, statement):
+        imported = "".join(f"; owl:imports <http://e/{each}> " for each in imports)
+        (tmp_path / file).write_text(
+            "@prefix owl: <http://www.w3.org/2002/07/owl#> . @prefix : <http://e/> .\n"
+            "@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .\n"
+            f":{name} a owl:Ontology {imported}. {statement} ."
+        )
+
+    (tmp_path / "far away").mkdir()
+    ontology("main.ttl", "main", ["listed", "beside", "absent"], ":k a :A")
+    ontology("far away/x.ttl", "listed", ["main"], ":A rdfs:subClassOf :B")
+    ontology("misnamed.owl", "beside", [], ":B rdfs:subClassOf :C")
+    ontology("unrelated.ttl", "unrelated", [], ":l a :C")
+    (tmp_path / "catalog-v001.xml").write_text(
+        '<catalog xmlns="urn:oasis:names:tc:entity:xmlns:xml:catalog"><group xml:base="">'
+        '<uri name="http://e/listed" uri="far%20away/x.ttl"/></group></catalog>'
+    )
+    result = run(dbname, "load", tmp_path / "main.ttl")
+    assert (result.status, len(result.out.splitlines())) == (0, 3)
+    assert answers(db, "q(?x) :- C(?x)") == [["http://e/k"]]
+    assert "http://e/absent" in result.err and "http://e/beside" not in result.err
+
+
+def test_an_interrupt_cancels_the_query(start_omqa, db, dbname):
+    db.execute("SELECT omqa_map('slow', 'SELECT 1 AS n FROM pg_sleep(600)')")
+    sleeping = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = %s"
+    process = start_omqa(dbname, "query", "q(?n) :- slow(?n)")
+    while process.poll() is None and db.execute(sleeping, [dbname]).rowcount == 0:
+        time.sleep(0.05)
+    process.send_signal(signal.SIGTERM)
+    assert process.communicate(timeout=60)[1].strip() == b"Aborted!"
+    assert db.execute(sleeping, [dbname]).rowcount == 0
