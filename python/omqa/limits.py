@@ -11,6 +11,8 @@ BOUND_QUERIES = 1000
 
 # Of brackets in queries, of class expressions, of OWL/XML elements and of JSON values.
 NESTING_DEPTH = 100
+# RDF/XML spells a list by nesting, two elements for each member.
+RDF_XML_DEPTH = 5000
 # Blank nodes that share operands can spell an exponentially large axiom.
 AXIOM_OPERANDS = 1_000_000
 
@@ -18,6 +20,7 @@ AXIOM_OPERANDS = 1_000_000
 ENTITY_BYTES = MEGABYTE
 ENTITY_EXPANSION_BYTES = 16 * MEGABYTE
 ENTITY_EXPANSION_RATIO = 20
+NESTED_ENTITIES = 1000
 
 # A compressed document may grow to a fixed allowance and a multiple of its size.
 DECOMPRESSED_BYTES = 64 * MEGABYTE
@@ -26,6 +29,10 @@ DECOMPRESSOR_MEMORY_BYTES = 256 * MEGABYTE
 
 # One IRI, literal or comment. pyoxigraph has the same bound.
 TOKEN_BYTES = 16 * MEGABYTE
+# A prefix or base is repeated in every name that uses it.
+NAMESPACE_CHARACTERS = 4096
+# A member of the top-level array or @graph of JSON-LD.
+JSON_NODE_BYTES = 32 * MEGABYTE
 # What has to be in memory at once: a document in a format that is not streamed, a DLGP statement.
 UNSTREAMED_BYTES = 128 * MEGABYTE
 # Triples in the vocabulary of RDFS and OWL, which wait for the end of their document.

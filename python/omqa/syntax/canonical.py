@@ -58,7 +58,7 @@ def expression(kind: str, *args: Operand) -> Operand:
     ObjectUnionOf(<A> <B>)
     """
     made = owl(kind, *args)
-    if kind in _CONNECTIVES and len(made.args) == 1:
+    if (kind in _CONNECTIVES or kind == "ObjectPropertyChain") and len(made.args) == 1:
         return made.args[0]
     if not args and kind.startswith("Object"):
         return iri(OWL + ("Thing" if kind == "ObjectIntersectionOf" else "Nothing"))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from omqa import limits
-from omqa.errors import LimitExceeded, Message, NotSupported, OmqaError
+from omqa.errors import Message, NotSupported, OmqaError
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom, Predicate
 from omqa.logic.namespaces import RDF_TYPE
@@ -15,7 +15,7 @@ from omqa.logic.terms import BLANK, IRI, Const, Term, Var, iri
 from omqa.syntax.document import Document
 from omqa.syntax.facts import Batch, key_of
 from omqa.syntax.statements import Conjunct, Name, Parser, Unfinished, Word
-from omqa.syntax.text import printable
+from omqa.syntax.text import printable, too_long
 
 # Most of a large file is facts like this one, which need none of the parser's generality.
 _CONSTANT = r"(?!(?:true|false)\b)[a-z][A-Za-z0-9_]*+"
@@ -31,9 +31,8 @@ def read_dlgp(document: Document) -> Iterator[Batch]:
     for chunk in document.source.chunks:
         pending += chunk
         if len(pending) > limits.UNSTREAMED_BYTES:
-            megabytes = limits.UNSTREAMED_BYTES // limits.MEGABYTE
-            message = f"a line or statement is longer than the limit of {megabytes} MB"
-            raise LimitExceeded(reader.place(message, reader.offset))
+            where = (reader.lines_before + reader.text.count("\n", 0, reader.offset) + 1, 1)
+            raise too_long("a line or statement", limits.UNSTREAMED_BYTES, where)
         if len(pending) >= wanted and b"\n" in chunk:
             end = pending.rindex(b"\n") + 1
             yield reader.read(pending[:end].decode(), is_last=False)

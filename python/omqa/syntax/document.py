@@ -1,17 +1,26 @@
 """Reading a document of any format. `omqa.syntax.facts` describes the form of its facts."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 
 from omqa.errors import BadValue, Message
 from omqa.logic.namespaces import STANDARD_PREFIXES
 from omqa.logic.owl import Axiom, Owl
 from omqa.logic.terms import Const
-from omqa.syntax.detect import MAPPING_FORMATS, OWL_FORMATS, detect_format, known_format
+from omqa.syntax.detect import MAPPING_FORMATS, detect_format, known_format
 from omqa.syntax.facts import Batch
+from omqa.syntax.iris import is_absolute
 from omqa.syntax.source import Input, Source
 from omqa.syntax.text import iri_fault, printable
+
+_READERS = {
+    "dlgp": "dlgp",
+    "owlxml": "owl_xml",
+    "functional": "functional",
+    "manchester": "manchester",
+    "obo": "obo",
+}
 
 
 @dataclass
@@ -46,12 +55,9 @@ class Document:
         """Batches of bounded size. Blank nodes have labels that mean nothing in other documents."""
         if self.format in MAPPING_FORMATS:
             return
-        if self.format == "dlgp":
-            from omqa.syntax.dlgp import read_dlgp as read
-        elif self.format in OWL_FORMATS:
-            from omqa.syntax.owl_syntaxes import read_owl as read
-        else:
-            from omqa.syntax.rdf import read_rdf as read
+        # Each reader is imported when it is needed, since some import heavy libraries.
+        name = _READERS.get(self.format, "rdf")
+        read = getattr(import_module(f"omqa.syntax.{name}"), f"read_{name}")
         yield from filter(None, read(self))
         self.axioms = list(dict.fromkeys(self.axioms))
 
@@ -74,7 +80,7 @@ def read_document(
     """
     if format is not None:
         format = known_format(format)
-    if base is not None and (iri_fault(base) or not re.match(r"[A-Za-z][A-Za-z0-9+.-]*:", base)):
+    if base is not None and (iri_fault(base) or not is_absolute(base)):
         raise BadValue(f'the base "{printable(base)}" is not an absolute IRI')
     opened = Source(source)
     format = format or detect_format(opened.head)

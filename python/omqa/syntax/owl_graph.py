@@ -50,6 +50,10 @@ FACETS = frozenset(
 )
 
 
+def is_built_in_datatype(name: str) -> bool:
+    return name.startswith(XSD) or name in _DATATYPES
+
+
 class Malformed(Exception):
     """The triples do not spell what was looked for."""
 
@@ -133,7 +137,7 @@ class Graph:
             )
 
     def is_data_range(self, node: str, depth: int = 0) -> bool:
-        if node.startswith(XSD) or node in _DATATYPES or self.has_type(node, *_DATATYPE_TYPES):
+        if is_built_in_datatype(node) or self.has_type(node, *_DATATYPE_TYPES):
             return True
         if not is_blank(node) or depth > limits.NESTING_DEPTH:
             return False

@@ -8,7 +8,7 @@ from omqa.logic.atoms import DIFFERENT_FROM
 from omqa.logic.namespaces import OWL, RDF, RDF_TYPE, RDFS
 from omqa.logic.owl import Axiom, Owl
 from omqa.logic.terms import Const, iri
-from omqa.syntax.canonical import axioms, owl
+from omqa.syntax.canonical import axioms, expression, owl
 from omqa.syntax.document import Document
 from omqa.syntax.facts import BATCH_FACTS, Batch, add_fact, is_blank, is_iri, term_of
 from omqa.syntax.list_cells import FIRST, REST
@@ -195,7 +195,7 @@ class _Reader:
         if name == "propertyChainAxiom":
             if not (links := [graph.property(each) for each in graph.items(value)]):
                 raise Malformed
-            chain = owl("ObjectPropertyChain", *links) if len(links) > 1 else links[0]
+            chain = expression("ObjectPropertyChain", *links)
             return axioms("SubObjectPropertyOf", chain, graph.property(subject))
         if name == "disjointUnionOf":
             parts = [graph.range_of(each) for each in graph.items(value)]

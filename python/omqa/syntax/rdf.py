@@ -1,7 +1,6 @@
 """RDF documents: facts are streamed, and what may spell axioms waits for the end."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from pyoxigraph import DefaultGraph, NamedNode
 
@@ -15,6 +14,7 @@ from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
 from omqa.syntax.rdf_parser import RdfParser
 
 _Grouped = dict[str, list[str]]
+_BATCH_CHARACTERS = 1 << 24
 
 
 def read_rdf(document: Document) -> Iterator[Batch]:
@@ -25,7 +25,6 @@ def read_rdf(document: Document) -> Iterator[Batch]:
             classes, properties = _next_triples(parser, document)
         if not classes and not properties:
             break
-        parser.check_iris()
         yield _facts(classes, properties, graph)
     document.prefixes.update(parser.prefixes())
     yield from read_axioms(graph, document)
@@ -37,25 +36,38 @@ def _next_triples(parser: RdfParser, document: Document) -> tuple[_Grouped, _Gro
     properties: _Grouped = {}
     key, met = parser.key, parser.iris.append
     has_graphs = False
-    for quad in islice(parser.quads, BATCH_FACTS):
-        term = quad.subject
-        subject = term.value if type(term) is NamedNode else key(term)
-        met(subject if type(term) is NamedNode else "")
-        predicate = quad.predicate.value
-        if type(quad.graph_name) is not DefaultGraph:
-            has_graphs = True
-        term = quad.object
-        if type(term) is not NamedNode:
-            value = key(term)
-        elif predicate == RDF_TYPE:
-            classes.setdefault(term.value, []).append(subject)
-            continue
-        else:
-            met(value := term.value)
-        if (pairs := properties.get(predicate)) is None:
-            pairs = properties[predicate] = []
-        pairs += (subject, value)
-    parser.iris += (*classes, *properties)
+    size_limit = parser.size + _BATCH_CHARACTERS
+    count = 0
+    while count < BATCH_FACTS and parser.size < size_limit:
+        quad = None
+        for _, quad in zip(parser.stride, parser.quads, strict=False):
+            term = quad.subject
+            if type(term) is NamedNode:
+                met(subject := term.value)
+            else:
+                subject = key(term)
+            predicate = quad.predicate.value
+            if type(quad.graph_name) is not DefaultGraph:
+                has_graphs = True
+            term = quad.object
+            if type(term) is not NamedNode:
+                value = key(term)
+            elif predicate == RDF_TYPE:
+                if (members := classes.get(name := term.value)) is None:
+                    members = classes[name] = []
+                    met(name)
+                members.append(subject)
+                continue
+            else:
+                met(value := term.value)
+            if (pairs := properties.get(predicate)) is None:
+                pairs = properties[predicate] = []
+                met(predicate)
+            pairs += (subject, value)
+        count += len(parser.stride)
+        parser.check_iris()
+        if quad is None:
+            break
     if has_graphs:
         document.say(Message("notice", "the document's named graphs were merged into one"))
     return classes, properties

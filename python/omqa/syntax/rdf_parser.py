@@ -1,19 +1,19 @@
 """pyoxigraph's parsers, fed from a Source, with their failures turned into our errors."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import pyoxigraph
 
-from omqa import limits
-from omqa.errors import LimitExceeded, NotSupported, OmqaError
+from omqa.errors import NotSupported, OmqaError
 from omqa.logic.namespaces import XSD_STRING
 from omqa.logic.terms import BLANK, Const
 from omqa.syntax.facts import term_of
 from omqa.syntax.source import Source
-from omqa.syntax.text import iri_fault, located, printable
+from omqa.syntax.text import iri_fault, located, printable, token_too_long, too_deep
 
 _FORMATS = {
     "turtle": pyoxigraph.RdfFormat.TURTLE,
@@ -28,18 +28,22 @@ _PLACE = re.compile(r"^Parser error (?:at|between) line .*?: ")
 _NOT_IN_IRIS = bytes(range(0x21)) + b'<>"^\\'
 # pyoxigraph builds a triple term whole and frees it by recursion. Some thousands would crash it.
 _OPEN_TRIPLE_TERMS = 1000
+_STRIDE_TRIPLES = 200
+_LONG_TOKEN_BYTES = 1 << 17
 
 
 class _Stream:
     """The file object that pyoxigraph reads."""
 
-    def __init__(self, chunks: Iterator[bytes], progress: list[str], by_line: bool):
+    def __init__(self, chunks: Iterator[bytes], parser: "RdfParser"):
         self._chunks = chunks
         self._chunk = b""
         self._offset = 0
-        self._by_line = by_line
-        self._progress = progress
-        self._progress_seen = 0
+        self._parser = parser
+        # The RDF/XML parser does not say where it failed, so it is given one line at a time.
+        self._by_line = parser.format == "rdfxml"
+        self._progress = (0, 0)
+        self._bytes_since = 0
         self._triple_terms = 0
         self._tail = b""
         self.line = 1
@@ -65,17 +69,22 @@ class _Stream:
             end = self._chunk.find(b"\n", start, end) + 1 or end
         self._offset = end
         piece = self._chunk[start:end]
-        if b"(" in piece:
-            self._count_triple_terms(self._tail + piece)
+        self._watch(piece)
         self._tail = piece[-2:]
         return piece
 
-    def _count_triple_terms(self, piece: bytes) -> None:
-        if len(self._progress) != self._progress_seen:
-            self._progress_seen, self._triple_terms = len(self._progress), 0
-        self._triple_terms += piece.count(b"<<(")
-        if self._triple_terms > _OPEN_TRIPLE_TERMS:
-            raise LimitExceeded(f"a statement has more than {_OPEN_TRIPLE_TERMS} triple terms")
+    def _watch(self, piece: bytes) -> None:
+        """Look at what has been read since the parser last gave a triple."""
+        parser = self._parser
+        if (progress := (parser.size, len(parser.iris))) != self._progress:
+            self._progress, self._bytes_since, self._triple_terms = progress, 0, 0
+        self._bytes_since += len(piece)
+        if self._bytes_since > _LONG_TOKEN_BYTES:
+            del parser.stride[1:]
+        if b"(" in piece:
+            self._triple_terms += (self._tail + piece).count(b"<<(")
+            if self._triple_terms > _OPEN_TRIPLE_TERMS:
+                raise too_deep("triple terms", parser.source.find("<<("), _OPEN_TRIPLE_TERMS)
 
 
 class RdfParser:
@@ -88,18 +97,20 @@ class RdfParser:
         self.source = source
         self.format = format
         self.iris: list[str] = []
+        self.size = 0
+        """The characters in the terms that were checked."""
+        self.stride = [None] * _STRIDE_TRIPLES
+        """As many triples as can be taken without a look at `size`. It shrinks to one, even in the
+        middle of a loop over it, after a long token: that may be a prefix for all the rest."""
         self._known: Mapping[str, str] = {}
         self._preamble = ""
         self._base = base
+        self._native: Any = None
         chunks = source.chunks
         if format == "rdfxml":
             from omqa.syntax.xml_guard import checked_xml
 
             chunks = checked_xml(source)
-        elif format == "jsonld":
-            from omqa.syntax.json_guard import checked_json
-
-            chunks = checked_json(source)
         elif format in ("turtle", "trig"):
             self._known = {
                 prefix: namespace
@@ -107,16 +118,29 @@ class RdfParser:
                 if _PREFIX.fullmatch(prefix) and not iri_fault(namespace)
             }
             self._preamble = "".join(f"@prefix {p}: <{n}> . " for p, n in self._known.items())
-            chunks = _after(self._preamble.encode(), chunks)
-        # The RDF/XML parser does not say where it failed, so it is given one line at a time.
-        self._stream = _Stream(chunks, self.iris, by_line=format == "rdfxml")
-        stream: Any = self._stream
+            chunks = chain([self._preamble.encode()], chunks)
+        self._stream = _Stream(chunks, self)
         with self.failures():
-            self.quads = pyoxigraph.parse(stream, _FORMATS[format], base_iri=base, lenient=True)
+            self.quads = self._json_quads() if format == "jsonld" else self._parse(self._stream)
+
+    def _parse(self, content: Any) -> Iterator[Any]:
+        syntax = _FORMATS[self.format]
+        self._native = pyoxigraph.parse(content, syntax, base_iri=self._base, lenient=True)
+        quads: Iterator[Any] = self._native
+        return quads
+
+    def _json_quads(self) -> Iterator[Any]:
+        from omqa.syntax.json_pieces import JsonPieces
+
+        for piece in JsonPieces(self.source):
+            if len(piece) > 4 * _LONG_TOKEN_BYTES:
+                del self.stride[1:]
+            yield from self._parse(piece)
 
     def prefixes(self) -> dict[str, str]:
         """Those that the document declared and that were not known."""
-        return {p: n for p, n in self.quads.prefixes.items() if self._known.get(p) != n}
+        declared = self._native.prefixes if self._native else {}
+        return {p: n for p, n in declared.items() if self._known.get(p) != n}
 
     @contextmanager
     def failures(self) -> Iterator[None]:
@@ -130,9 +154,7 @@ class RdfParser:
                 self.check_iris()
                 raise self._syntax_error(error) from None
             if isinstance(error, MemoryError) and "buffer" in str(error):
-                size = limits.TOKEN_BYTES // limits.MEGABYTE
-                message = f"a literal, IRI or comment is longer than the limit of {size} MB"
-                raise LimitExceeded(message, hint="Is a quote not closed?") from None
+                raise token_too_long(self.source.find()) from None
             if isinstance(error, ValueError) or type(error).__name__ == "PanicException":
                 message = f"invalid {self.format}: {error}"
                 raise self.source.error(message, *self.source.find()) from None
@@ -141,11 +163,9 @@ class RdfParser:
     def _syntax_error(self, error: SyntaxError) -> OmqaError:
         message = _PLACE.sub("", error.msg)
         hint = None
-        if "LoadDocumentCallback" in message or "remote context" in message:
-            return NotSupported(
-                located("the JSON-LD context is remote", *self.source.find('"@context"')),
-                hint="Loading reads no other file and no URL. Put the context in the document.",
-            )
+        if self.format == "jsonld":
+            # The place is in a piece, if it is given at all. The culprit is often the last word.
+            return self.source.error(message, *self.source.find(*message.split()[-1:]))
         if re.search("prefix .* has not been declared", message):
             hint = "Declare it with @prefix, or with omqa_prefix."
         line, column = error.lineno or self._stream.line, error.offset or 1
@@ -157,6 +177,7 @@ class RdfParser:
         """The key of any term."""
         if isinstance(term, pyoxigraph.Literal):
             text = term.value
+            self.size += len(text)
             if "\0" in text:
                 place = self.source.find("\\u0000", "\\U00000000")
                 message = located("a literal holds the NUL character", *place)
@@ -174,7 +195,8 @@ class RdfParser:
                 self.iris.append(tag)
             return f'"{text}"{tag}'
         if isinstance(term, pyoxigraph.BlankNode):
-            return f'"{term.value}"{BLANK}'
+            self.size += len(label := term.value)
+            return f'"{label}"{BLANK}'
         if isinstance(term, pyoxigraph.NamedNode):
             self.iris.append(term.value)
             return term.value
@@ -192,12 +214,8 @@ class RdfParser:
             place = self.source.find(f"<{bad}", bad, re.split("[#/]", bad)[-1], "\\u0000")
             hint = "Write such a character with a percent sign, as in %20 for a space."
             raise self.source.error(str(iri_fault(bad)), *place, hint)
+        self.size += len(joined) + len(self.iris)
         self.iris.clear()
-
-
-def _after(first: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-    yield first
-    yield from chunks
 
 
 def parse_triples(

@@ -15,11 +15,13 @@ from omqa.errors import LimitExceeded, NotSupported, OmqaError, ParseError, Unkn
 from omqa.interrupts import checkpoint
 from omqa.logic.namespaces import XSD, XSD_STRING
 from omqa.logic.terms import Const
+from omqa.syntax.iris import is_absolute, resolve
 from omqa.syntax.text import (
     error_on_line,
     iri_fault,
     line_at,
     located,
+    namespace,
     position,
     printable,
     unescape,
@@ -73,7 +75,6 @@ _OPERATORS = {"<>": "!=", "==": "=", "\u2260": "!=", "\u2264": "<=", "\u2265": "
 _DIRECTIVE = re.compile(r"@([A-Za-z]++)|(?i:(prefix|base))(?=\s++[^\s(=])")
 _PREFIX_NAME = re.compile(rf"({_PREFIX}):")
 _LABEL = re.compile(r"\[[^\]\n]*+\]")
-_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*+:")
 _SECTIONS = ("facts", "rules", "constraints", "queries")
 _FOUND = re.compile(r"\w+|.", re.DOTALL)
 
@@ -171,23 +172,15 @@ class Parser:
     def _bracketed_iri(self) -> str:
         if not self.text.startswith("<", self.offset):
             raise self.expected("an IRI in angle brackets")
-        return self.name("an IRI").text
+        return namespace(self.name("an IRI").text)
 
     def absolute(self, name: str) -> str:
         """The name under the base. DLGP appends to a base that ends like a namespace."""
-        if self.base is None or _SCHEME.match(name):
+        if self.base is None or is_absolute(name):
             return name
         if self.base.endswith(("#", "/", ":")) and not name.startswith(("#", "/", ".")):
             return self.base + name
-        if name.startswith("#"):
-            return self.base.partition("#")[0] + name
-        from urllib.parse import urljoin
-
-        try:
-            joined = urljoin(self.base, name)
-        except ValueError:
-            joined = name
-        return joined if _SCHEME.match(joined) else self.base + name
+        return resolve(self.base, name)
 
     def name(self, what: str) -> Name:
         start = self.offset
@@ -222,10 +215,10 @@ class Parser:
         prefix, _, local = text.partition(":")
         if prefix == "_":
             return Name("blank", local, start)
-        namespace = self.prefixes.get(prefix, self.known_prefixes.get(prefix))
-        if namespace is None:
+        start_of_iri = self.prefixes.get(prefix, self.known_prefixes.get(prefix))
+        if start_of_iri is None:
             raise self.unknown_prefix(prefix, start)
-        return Name("iri", namespace + local.replace("\\", ""), start)
+        return Name("iri", start_of_iri + local.replace("\\", ""), start)
 
     def _literal(self) -> Const:
         start = self.offset
@@ -251,7 +244,7 @@ class Parser:
             return Const(text, XSD_STRING)
         datatype = self.name("a datatype")
         tag = self.absolute(datatype.text)
-        if not _SCHEME.match(tag):
+        if not is_absolute(tag):
             hint = "Write it as in xsd:integer."
             raise self.error("a datatype needs an absolute IRI", datatype.offset, hint)
         return Const(text, tag)

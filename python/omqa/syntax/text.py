@@ -29,6 +29,12 @@ def position(text: str, offset: int) -> tuple[int, int]:
     return text.count("\n", 0, offset) + 1, offset - text.rfind("\n", 0, offset)
 
 
+def place_after(start: tuple[int, int], text: str, offset: int) -> tuple[int, int]:
+    """The position of an offset in a text that itself starts at some position."""
+    line, column = position(text, offset)
+    return start[0] + line - 1, column + (start[1] - 1 if line == 1 else 0)
+
+
 def located(message: str, line: int, column: int) -> str:
     return f"{message} at line {line}, column {column}"
 
@@ -90,9 +96,34 @@ def clean_query(text: str) -> str:
     return text
 
 
-def too_deep(what: str, where: tuple[int, int] | None = None) -> LimitExceeded:
-    message = f"{what} are nested deeper than the limit of {limits.NESTING_DEPTH}"
+def too_deep(
+    what: str, where: tuple[int, int] | None = None, limit: int = limits.NESTING_DEPTH
+) -> LimitExceeded:
+    message = f"{what} are nested deeper than the limit of {limit}"
     return LimitExceeded(located(message, *where) if where else message)
+
+
+def too_long(
+    what: str, limit: int, where: tuple[int, int], hint: str | None = None
+) -> LimitExceeded:
+    message = f"{what} is longer than the limit of {limit // limits.MEGABYTE} MB"
+    return LimitExceeded(located(message, *where), hint=hint)
+
+
+def token_too_long(where: tuple[int, int]) -> LimitExceeded:
+    return too_long(
+        "a literal, IRI or comment", limits.TOKEN_BYTES, where, "Is a quote not closed?"
+    )
+
+
+def namespace(name: str) -> str:
+    """The IRI of a prefix or base, if it is within the limit."""
+    if len(name) > limits.NAMESPACE_CHARACTERS:
+        raise LimitExceeded(
+            f"the namespace <{printable(name, 40)}> is longer than the limit of "
+            f"{limits.NAMESPACE_CHARACTERS} characters"
+        )
+    return name
 
 
 def check_nesting(text: str, brackets: re.Pattern[str] = _BRACKETS) -> None:
