@@ -1,31 +1,5 @@
 -- The levels read, write and admin are ordinary grants in a knowledge base's schema.
 
--- 0 for no level, then read, write and admin. Null if the schema is no knowledge base: one that
--- an ordinary user owns could hold views that run that user's code as the caller.
-CREATE FUNCTION omqa_internal.rank(role name, kb_schema text) RETURNS int
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
-BEGIN
-  RETURN (
-    SELECT CASE
-      WHEN NOT has_schema_privilege(role, n.oid, 'USAGE') THEN 0
-      WHEN has_function_privilege(role, p.oid, 'EXECUTE') THEN 3
-      WHEN NOT has_table_privilege(role, terms.oid, 'SELECT') THEN 0
-      WHEN has_table_privilege(role, terms.oid, 'INSERT') THEN 2
-      ELSE 1 END
-    FROM pg_namespace n, pg_proc p, pg_class terms
-    WHERE n.nspname = kb_schema::name AND n.oid = to_regnamespace(quote_ident(kb_schema))
-      AND (SELECT rolsuper FROM pg_roles WHERE oid = n.nspowner)
-      AND (p.proname, p.pronamespace) = ('drop_schema', n.oid)
-      AND (terms.relname, terms.relnamespace) = ('terms', n.oid));
-END $$;
-
-CREATE FUNCTION omqa_internal.is_admin(role name, kb_schema text) RETURNS boolean STABLE
-RETURN coalesce(omqa_internal.rank(role, kb_schema) = 3, false);
-
-CREATE FUNCTION omqa_internal.may(kb text, level text) RETURNS boolean STABLE
-RETURN coalesce(omqa_internal.rank(current_user, omqa_internal.schema_of(kb))
-  >= array_position(ARRAY['read', 'write', 'admin'], level), false);
-
 -- A null level takes everything away.
 CREATE FUNCTION omqa_internal.set_level(kb_schema text, role text, level text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$

@@ -90,7 +90,8 @@ END $$;
 
 -- Only the trigger function itself sees the transition tables, so helpers hand it SQL to run.
 CREATE FUNCTION omqa_internal.count_changes()
-RETURNS trigger VOLATILE SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS $$
+RETURNS trigger VOLATILE SET search_path = pg_catalog, pg_temp SET jit = off SET work_mem = '16MB'
+LANGUAGE plpgsql AS $$
 DECLARE
   kb_schema text := TG_TABLE_SCHEMA;
   predicate text := TG_ARGV[0];

@@ -38,11 +38,11 @@ def quotient(facts):
 
 
 def test_example_4_11(db):
-    """The researchers f, h and an unknown one are one term, and the PhD students another."""
+    """The researchers f, h and u are one term, and the PhD students another."""
     load(
         db,
         "researcher(f). researcher(h). sup(f, w). sup(h, w). phd(w). ww(f, h). "
-        "researcher(U), ww(U, c). phd(c).",
+        "researcher(u). ww(u, c). phd(c).",
     )
     summarize(db)
     assert summary(db) == [

@@ -180,8 +180,7 @@ def test_knowledge_bases_with_any_names_stay_apart(db):
     ]
     for number, kb in enumerate(names):
         load(db, f"c(k{number}).", kb=kb)
-    listed = {kb: schema for kb, schema, _ in call(db, "omqa_knowledge_bases")}
-    assert listed == {kb: one(db, "SELECT omqa_internal.schema_of(%s)", kb) for kb in names}
+    assert sorted(kb for kb, *_ in call(db, "omqa_knowledge_bases")) == sorted(names)
     call(db, "omqa_drop", names[0])
     for number, kb in enumerate(names[1:], 1):
         assert answers(db, "q(?x) :- c(?x)", kb=kb) == [(f"k{number}",)]

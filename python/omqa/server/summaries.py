@@ -17,18 +17,17 @@ from omqa.summary.summary import MIXED_LITERALS
 _OTHERS = {IRI: "other classes", BLANK: "_:other classes", MIXED_LITERALS: "other literals"}
 
 
-def summary(kb: str) -> Iterator[tuple[str, list[str], int]]:
+def summary(kb: str) -> Iterator[tuple[str, list[str], int | None]]:
     snapshot = open_snapshot(kb)
     if snapshot.method == "concepts":
-        rows = list(concept_rows(snapshot.schema, snapshot.predicate_ids))
+        rows = concept_rows(snapshot.schema, snapshot.predicate_ids)
     else:
-        rows = list(_block_rows(snapshot))
-    rows.sort()
+        rows = _block_rows(snapshot)
+    yield from sorted(rows)
     if snapshot.mappings:
         from omqa.store.mapping_hooks import mapped_summary_rows
 
-        rows += mapped_summary_rows(snapshot.schema)
-    return iter(rows)
+        yield from mapped_summary_rows(snapshot.schema)
 
 
 def summarize(kb: str, method: str | None) -> None:

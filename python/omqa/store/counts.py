@@ -47,7 +47,7 @@ class Counts:
             FROM (
               SELECT epoch, latest[1] AS fold, CASE
                 WHEN epoch::text = $1 AND $2::bigint = ANY (latest) THEN $2 ELSE -1 END AS since
-              FROM {self._schema}.state, {self._schema}.folds OFFSET 0) here""",
+              FROM {self._schema}.state, {self._schema}.folds LIMIT 1) here""",
             *self.token[:2],
             list(self._appended),
         )[0]

@@ -82,7 +82,9 @@ def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int
     for part in _slices(len(order)):
         places = order[part]
         some_texts, some_tags = [texts[at] for at in places], [tags[at] for at in places]
-        if _insert(schema, [ids[at] for at in places], some_texts, some_tags) < len(places):
+        with spi.frugally(len(places)):
+            inserted = _insert(schema, [ids[at] for at in places], some_texts, some_tags)
+        if inserted < len(places):
             is_sure = False
             for at, found in zip(places, find_ids(schema, some_texts, some_tags), strict=True):
                 if found is None:

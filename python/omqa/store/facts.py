@@ -73,7 +73,8 @@ class FactWriter:
             self._move_large_properties(facts, numbers, own)
         ids, first_serial = self._identify(facts, numbers)
         for rows in _rows_by_table(self.schema, facts.facts, numbers, own, list(map(str, ids))):
-            self._insert(rows, first_serial)
+            with spi.frugally(0 if rows.table in self._unfinished else rows.count):
+                self._insert(rows, first_serial)
 
     def finish(self) -> None:
         for number in self._unfinished.values():
@@ -161,11 +162,12 @@ def remove_facts(schema: str, facts: Round) -> int:
     removed = 0
     for rows in _rows_by_table(schema, stated, numbers, own, ids):
         same = " AND ".join(f"fact.{name} = given.{name}" for name in rows.columns)
-        removed += spi.run(
-            f"DELETE FROM {rows.table} fact USING ({rows.query} "
-            f"ORDER BY {', '.join(rows.columns)}) given WHERE {same}",
-            *rows.parameters,
-        )
+        with spi.frugally(rows.count):
+            removed += spi.run(
+                f"DELETE FROM {rows.table} fact USING ({rows.query} "
+                f"ORDER BY {', '.join(rows.columns)}) given WHERE {same}",
+                *rows.parameters,
+            )
     return removed
 
 

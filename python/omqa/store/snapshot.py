@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from omqa.logic.atoms import Predicate
 from omqa.logic.namespaces import local_name
@@ -22,6 +22,9 @@ from omqa.store.parts import Locations, Parts
 from omqa.store.prefixes import prefixes_sql
 from omqa.summary.blocks import block_of
 from omqa.summary.summary import Summary
+
+if TYPE_CHECKING:
+    from omqa.store.mapping_hooks import Mapped
 
 T = TypeVar("T")
 
@@ -51,7 +54,7 @@ class Snapshot:
         self._parts = _parts(schema, access.oid)
         self._revisions = _tokens_by_part(revisions)
         self._counts_token = (epoch, fold, appended)
-        self._mapped: Any = None
+        self._mapped: Mapped | None = None
         if "mappings" in self._revisions:
             from omqa.store.mapping_hooks import open_mappings
 

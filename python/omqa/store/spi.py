@@ -6,7 +6,7 @@ are prepared once per connection.
 
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any
 
@@ -17,6 +17,7 @@ errors = plpy.spiexceptions
 
 _CAST = re.compile(r"\$(\d+)::(\w+(?:\[\])?)")
 _LONGEST_PREPARED = 4000
+_FEW_ROWS = 5000
 
 
 def rows(sql: str, *parameters: object) -> list[tuple[Any, ...]]:
@@ -71,6 +72,14 @@ def setting(name: str, new: str) -> Iterator[None]:
         run("SELECT pg_catalog.set_config($1, $2, true)", name, new)
         yield
         run("SELECT pg_catalog.set_config($1, $2, true)", name, old)
+
+
+def frugally(rows: int) -> AbstractContextManager[None]:
+    """Around a statement that writes so many rows to a table with triggers.
+
+    The memory of its transition table, up to work_mem, is not freed before the transaction ends.
+    """
+    return setting("work_mem", "512kB") if rows > _FEW_ROWS else nullcontext()
 
 
 def _tuples(result: Any) -> list[tuple[Any, ...]]:
