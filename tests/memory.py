@@ -7,7 +7,7 @@ from omqa.compiler.context import Context
 from omqa.compiler.options import Options
 from omqa.compiler.passes import compile_queries
 from omqa.logic.algebra import Call, InBlocks, Tagged, Union, Values, binds
-from omqa.logic.atoms import STORED_TERM, Atom, substitute
+from omqa.logic.atoms import STORED_TERM, Atom, Predicate, substitute
 from omqa.logic.homomorphism import match
 from omqa.logic.namespaces import local_name
 from omqa.logic.printing import Printer
@@ -40,6 +40,9 @@ class Memory:
         tags = {block_of(number): term.tag for term, number in self.ids.items()}
         self.summary = Summary(Counter(map(block_of, self.ids.values())), tags, counts)
         self.layout = Layout("kb", {p: _location(p, n) for n, p in enumerate(counts)})
+        self._named = {}
+        for predicate in (*self.theory.vocabulary, *counts):
+            self.declare(*predicate)
 
     @classmethod
     def of(cls, source, format=None, block=None):
@@ -59,11 +62,14 @@ class Memory:
             for term in terms
         }
 
+    def declare(self, name, arity):
+        self._named.setdefault(local_name(name), {})[Predicate(name, arity)] = None
+
     def predicates(self):
-        return list(dict.fromkeys([*self.theory.vocabulary, *self.summary.facts]))
+        return [predicate for namesakes in self._named.values() for predicate in namesakes]
 
     def predicates_named(self, name):
-        return [each for each in self.predicates() if local_name(each.name) == name]
+        return list(self._named.get(name, ()))
 
     def individuals_named(self, name):
         terms = {*self.ids, *self.theory.constants}

@@ -116,10 +116,8 @@ def test_datatypes_are_classes_of_literals_by_value(load, answers):
 
 def test_select_gives_typed_columns(db, load):
     load(PEOPLE, "turtle")
-    rows = db.execute(
-        "SELECT * FROM omqa_select('q(x, a, a) :- age(x, a)') AS t(who text, age int, exact numeric)"
-        " ORDER BY age"
-    )
+    rows = db.execute("""SELECT * FROM omqa_select('q(x, a, a) :- age(x, a)')
+        AS t(who text, age int, exact numeric) ORDER BY age""")
     assert rows.fetchall() == [
         ("http://example.org/bob", 7, Decimal(7)),
         ("http://example.org/ann", 41, Decimal(41)),
@@ -187,17 +185,20 @@ def test_a_null_query_is_refused(db, load):
         db.execute("SELECT omqa_answer(NULL)")
 
 
-ENDLESS = "p(X, Z, W) :- p(X, Y, U), p(Y, Z, U).  p(X, Y, W) :- a(X).  a(one).  b(one)."
+ENDLESS = """
+    p(X, Z, U) :- p(X, Y, U), p(Y, Z, U).    p(X, Y, U), p(Y, U, X) :- p(U, X, V), a(V).
+    p(one, two, three).    a(three).
+"""
 
 
 def test_an_endless_rewriting_fails_loudly(load, answers):
     load(ENDLESS)
     with pytest.raises(errors.ProgramLimitExceeded, match="did not end within the budget"):
-        answers("q(x, z) :- p(x, z, w)", budget=2000)
+        answers("q(x) :- p(x, y, z), p(z, y, w), a(w)", budget=2000)
 
 
 def test_a_long_compilation_obeys_statement_timeout(db, load, answers):
     load(ENDLESS)
     db.execute("SET statement_timeout = '200ms'")
     with pytest.raises(psycopg.errors.QueryCanceled):
-        answers("q(x, z) :- p(x, z, w)", budget=10**12)
+        answers("q(x) :- p(x, y, z), p(z, y, w), a(w)", budget=10**12)

@@ -20,6 +20,8 @@ def table(path):
 
 
 def size(kb, query):
+    # V's third query misspells a class, and the published size counts it as one with no axioms.
+    kb.declare("Time-Dependant-Relation", 1)
     return len(kb.rewriting(query.read_text(), form="ucq", prune="none").branches)
 
 

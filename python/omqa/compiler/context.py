@@ -10,6 +10,7 @@ from omqa.errors import Message
 from omqa.logic.algebra import Program
 from omqa.logic.atoms import Predicate
 from omqa.logic.owl import Axiom
+from omqa.logic.printing import Printer
 from omqa.logic.terms import Const
 from omqa.ontology.theory import Theory
 from omqa.plan.layout import Layout
@@ -101,6 +102,9 @@ class Context:
             started, self._recorded_at = self._recorded_at, perf_counter()
             milliseconds = round((self._recorded_at - started) * 1000, 2)
             self.stages.append({"stage": stage, "ms": milliseconds, **facts})
+
+    def printer(self) -> Printer:
+        return Printer(self.knowledge.prefixes, self.knowledge.predicates_named)
 
     def identify(self, constants: Iterable[Const]) -> None:
         """Give each constant its entry in `ids`, with one look-up for all."""

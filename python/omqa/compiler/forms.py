@@ -6,7 +6,6 @@ from functools import cache
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Conjunction, Program, Union
-from omqa.logic.printing import Printer
 from omqa.logic.rules import CQ
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
@@ -15,7 +14,7 @@ from omqa.plan.cover_search import Search, exhaustive, greedy
 from omqa.plan.order import Subgoal
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.covers import Cover, Fragment, finest_cover, fragment_query, in_order, root_cover
-from omqa.rewrite.existential import rewrite
+from omqa.rewrite.existential import rewrite, without_implied_atoms
 from omqa.rewrite.ucq import minimal_union
 from omqa.rewrite.unfold import unfold
 from omqa.summary.narrow import Narrower
@@ -58,7 +57,7 @@ class Covering:
     """The covers of one query, with each fragment rewritten and costed at most once."""
 
     def __init__(self, query: CQ, context: Context):
-        self._query = query
+        self._query = without_implied_atoms(query, context)
         self._context = context
         self._model = CostModel(Estimator(Narrower(context), MatchCounter(context)))
         self._rewritten = cache(self._rewrite)
@@ -99,7 +98,7 @@ class Covering:
     def _explain(self, search: Search) -> None:
         if self._context.stages is None:
             return
-        printer = Printer(self._context.knowledge.prefixes)
+        printer = self._context.printer()
         atoms = [printer.goal(each) for each in self._query.body]
 
         def text(cover: Cover) -> str:

@@ -54,4 +54,6 @@ def _check(name: str, value: object) -> None:
         known = ", ".join(sorted([*_CHOICES, *_LEAST_NUMBERS]))
         raise BadValue(f'unknown option "{name}"', hint=f"The options are: {known}.")
     if not valid and value is not None:
-        raise BadValue(f'bad value {json.dumps(value)} for option "{name}"', hint=hint)
+        raise BadValue(
+            f'bad value {json.dumps(value, default=float)} for option "{name}"', hint=hint
+        )

@@ -22,7 +22,6 @@ from omqa.compiler.lowering import lower, reads_mappings, with_mappings
 from omqa.compiler.pruning import leaves, prune_by_omega, prune_by_summary
 from omqa.logic.algebra import Conjunction, InBlocks, Program, goals_within
 from omqa.logic.atoms import TRIPLE, variables
-from omqa.logic.printing import Printer
 from omqa.logic.rules import CQ
 from omqa.logic.terms import BLANK
 from omqa.ontology.gaps import warnings_for
@@ -85,7 +84,7 @@ def _unfolded(queries: Sequence[CQ], arity: int, context: Context) -> Program:
         unions = ([query for query in queries if len(query.head) == width] for width in widths)
         rewritten = [query for union in unions for query in rewrite(union, context)]
         if context.stages is not None:
-            printer = Printer(context.knowledge.prefixes)
+            printer = context.printer()
             rules = [printer.rule("q", Conjunction(*query)) for query in rewritten]
             context.record("rewrite", before=len(queries), after=len(rewritten), queries=rules)
         branches = [unfold(query, context) for query in rewritten]
@@ -142,7 +141,7 @@ def _planned(
     estimator = Estimator(narrower, MatchCounter(context))
     program = assume_what_must_hold(program, narrower).map_branches(flatten)
     if context.stages is not None:
-        printer = Printer(context.knowledge.prefixes)
+        printer = context.printer()
         conditions = [g for g in goals_within(program.conjunctions()) if isinstance(g, InBlocks)]
         shown = [printer.goal(g) + ", checked in some" * bool(g.checks) for g in conditions]
         context.record("must", branches=leaves(program), conditions=shown)

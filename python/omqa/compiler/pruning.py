@@ -7,7 +7,6 @@ from omqa.compiler.context import Context
 from omqa.compiler.lowering import lower, with_mappings
 from omqa.logic.algebra import Conjunction, Program, Union, constants_within, goals_within
 from omqa.logic.atoms import Atom
-from omqa.logic.printing import Printer
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Plan
 from omqa.sqlgen.parameters import Template
@@ -81,7 +80,7 @@ def _explain(
 ) -> None:
     if context.stages is None:
         return
-    printer = Printer(context.knowledge.prefixes)
+    printer = context.printer()
     facts = context.knowledge.summary.facts
 
     def account(each: Dropped) -> dict[str, str]:
@@ -96,7 +95,7 @@ def _explain(
             reason = (
                 "no facts"
                 if len(each.branch.goals) == 1
-                else f"no facts for {printer.name(each.goal.predicate.name)}"
+                else f"no facts for {printer.predicate(each.goal.predicate)}"
             )
         elif len(each.branch.goals) == 1:
             reason = "no facts in the blocks that the rest of the query allows"

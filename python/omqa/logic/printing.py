@@ -1,11 +1,11 @@
 """Rules, queries and programs as text that people can read."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from omqa.logic.algebra import Call, Conjunction, Goal, InBlocks, Program, Tagged, Union, Values
-from omqa.logic.atoms import INTERNAL, Atom, variables
-from omqa.logic.namespaces import STANDARD_PREFIXES
+from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
+from omqa.logic.namespaces import STANDARD_PREFIXES, local_name
 from omqa.logic.rules import Rule
 from omqa.logic.terms import IRI, Const, Term, Var
 from omqa.summary.blocks import members
@@ -44,7 +44,12 @@ def rule_text(rule: Rule) -> str:
 class Printer:
     """Writes variables as `?x`, names with a prefix where one fits, and unions as `(a | b)`."""
 
-    def __init__(self, prefixes: Mapping[str, str]):
+    def __init__(
+        self,
+        prefixes: Mapping[str, str],
+        predicates_named: Callable[[str], Sequence[Predicate]] = lambda _: (),
+    ):
+        self._predicates_named = predicates_named
         known = {**STANDARD_PREFIXES, **prefixes}
         self._prefixes = sorted(known.items(), key=lambda item: (-len(item[1]), item[0]))
 
@@ -55,6 +60,13 @@ class Printer:
             if text.startswith(start) and _BARE.fullmatch(text[len(start) :]):
                 return f"{prefix}:{text[len(start) :]}"
         return f"<{text}>"
+
+    def predicate(self, predicate: Predicate) -> str:
+        """Its local name alone, where a query could use that."""
+        local = local_name(predicate.name)
+        if _BARE.fullmatch(local) and list(self._predicates_named(local)) == [predicate]:
+            return local
+        return self.name(predicate.name)
 
     def term(self, term: Term) -> str:
         if isinstance(term, Var):
@@ -67,16 +79,16 @@ class Printer:
     def rules(self, program: Program, head: str = "q") -> Iterator[str]:
         yield from (self.rule(head, branch) for branch in program.branches)
         for definition in program.definitions:
-            name = self._defined(definition.predicate.name)
+            name = self._defined(definition.predicate)
             yield from (self.rule(name, branch) for branch in definition.branches)
 
     def rule(self, name: str, conjunction: Conjunction) -> str:
         body = self._goals(conjunction.goals, set(conjunction.variables()))
         return f"{name}{self.terms(conjunction.head)} :- {body}."
 
-    def _defined(self, name: str) -> str:
+    def _defined(self, predicate: Predicate) -> str:
         """Marked, to tell a definition from the asserted facts of the same predicate."""
-        return self.name(name).removeprefix(INTERNAL) + "'"
+        return self.predicate(predicate).removeprefix(INTERNAL) + "'"
 
     def outline(self, goal: Goal) -> str:
         """The goal, with only the first branches of a long union."""
@@ -89,9 +101,9 @@ class Printer:
         args = self.terms(goal.args)
         match goal:
             case Atom(predicate):
-                return self.name(predicate.name) + args
+                return self.predicate(predicate) + args
             case Call(predicate):
-                return self._defined(predicate.name) + args
+                return self._defined(predicate) + args
             case Union(_, branches):
                 texts = [self.branch(goal.args, branch, taken) for branch in branches]
                 return f"({' | '.join(texts) or 'false'})"

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from omqa.logic.algebra import Call, Conjunction, Goal, InBlocks, Program, binds
 from omqa.logic.atoms import Atom
-from omqa.logic.printing import Printer
 from omqa.logic.terms import Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
@@ -97,7 +96,7 @@ class OrderedLowering(StoredLowering):
 
     def _explain(self, goals: Sequence[Goal], order: Order) -> None:
         if self.context.stages is not None:
-            printer = Printer(self.context.knowledge.prefixes)
+            printer = self.context.printer()
             steps = [
                 f"{'probe' if step.is_probe else 'scan'} {printer.outline(goals[step.goal])}:"
                 f" {step.rows:,.0f} rows"

@@ -26,11 +26,7 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
     """A union with the same certain answers, of which no query contains another."""
     theory = context.knowledge.theory
     hierarchy, pieces = hierarchy_of(theory), rewriter_of(theory)
-    budget = Budget(
-        context.options.budget,
-        "rewriting the query",
-        "The rules may allow this query no finite rewriting.",
-    )
+    budget = _budget(context)
     kept: dict[CQ, _Entry] = {}
     seen: set[CQ] = set()
     unexplored: deque[CQ] = deque()
@@ -55,6 +51,16 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
             for step in chain(pieces.steps(query, budget), horn_steps(query, theory)):
                 add(step)
     return [_unmarked(query) for query in kept]
+
+
+def without_implied_atoms(query: CQ, context: Context) -> CQ:
+    hierarchy = hierarchy_of(context.knowledge.theory)
+    return _reduced(query, hierarchy, _budget(context)).query
+
+
+def _budget(context: Context) -> Budget:
+    advice = "The rules may allow this query no finite rewriting."
+    return Budget(context.options.budget, "rewriting the query", advice)
 
 
 class _Entry:

@@ -9,7 +9,6 @@ from sqlglot import exp
 from omqa.compiler.context import Context
 from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
-from omqa.logic.printing import Printer
 from omqa.server.entry import say
 from omqa.server.plans import cached_statement, open_context, required
 from omqa.sqlgen.answers import as_arrays, as_columns, as_truth
@@ -58,7 +57,7 @@ def rewrite(cq: str | None, kb: str | None, options: object, bind: object) -> It
     context = open_context(kb, options)
     context.rewritings = programs = []
     compile_once(cq, context, bind)
-    printer = Printer(context.knowledge.prefixes)
+    printer = context.printer()
     for number, program in enumerate(programs, 1):
         yield from printer.rules(program, "q" if len(programs) == 1 else f"q{number}")
 

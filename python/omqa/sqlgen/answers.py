@@ -30,7 +30,9 @@ def _spelled(relation: Relation, terms: str) -> list[exp.Expr]:
 
 
 def as_arrays(relation: Relation, terms: str) -> exp.Select:
-    array = exp.Cast(this=exp.Array(expressions=_spelled(relation, terms)), to=array_type("TEXT"))
+    # sqlglot reads an array that starts with a bare subquery as ARRAY(SELECT …).
+    elements = [exp.Paren(this=each) for each in _spelled(relation, terms)]
+    array = exp.Cast(this=exp.Array(expressions=elements), to=array_type("TEXT"))
     return select([array], [aliased(relation.query, _ROWS)])
 
 
