@@ -7,7 +7,7 @@ from typing import NamedTuple
 from omqa.errors import AmbiguousName, BadValue, UnknownName
 from omqa.logic.atoms import TRIPLE, Predicate
 from omqa.logic.namespaces import RDF_TYPE
-from omqa.logic.terms import IRI, Const
+from omqa.logic.terms import BLANK, IRI, Const
 
 SCHEME = "^[A-Za-z][A-Za-z0-9+.-]*:"
 # Subtags of five letters and more are well-formed in first place too, but none is registered.
@@ -47,8 +47,6 @@ class Reference(NamedTuple):
 
 class Mapping(NamedTuple):
     name: str
-    target: str
-    """The patterns as users see them."""
     source: str
     patterns: tuple[Pattern, ...]
     references: tuple[Reference, ...] = ()
@@ -108,7 +106,9 @@ def split_template(text: str) -> tuple[list[str], list[str]]:
 
 def language_tag(language: str) -> str:
     if not _LANGUAGE.fullmatch(language.lower()):
-        raise BadValue(f'"{language}" is not a language tag', hint='Tags look like "en" or "pt-BR".')
+        raise BadValue(
+            f'"{language}" is not a language tag', hint='Tags look like "en" or "pt-BR".'
+        )
     return "@" + language.lower()
 
 
@@ -145,3 +145,31 @@ def _folded(name: str) -> str:
 
 def _cut(name: str) -> str:
     return name.encode()[:63].decode(errors="ignore")
+
+
+def target_text(mapping: Mapping) -> str:
+    """The patterns as users see them."""
+    joined = (pattern for reference in mapping.references for pattern in reference.patterns)
+    return " ".join(map(_pattern_text, [*mapping.patterns, *joined]))
+
+
+def _pattern_text(pattern: Pattern) -> str:
+    terms, name = list(map(_term_text, pattern.terms)), f"<{pattern.predicate.name}>"
+    if pattern.predicate == TRIPLE:
+        return f"{' '.join(terms)} ."
+    if len(terms) == 1:
+        return f"{terms[0]} a {name} ."
+    return f"{terms[0]} {name} {terms[1]} ." if len(terms) == 2 else f"{name}({', '.join(terms)}) ."
+
+
+def _term_text(term: TermMap) -> str:
+    holes = [f"{{{each}}}" for each in term.columns]
+    text = "".join(part + hole for part, hole in zip(term.parts, [*holes, ""], strict=True))
+    return text if term.tag is None else str(Const(text, term.tag))
+
+
+def with_scope(term: TermMap, scope: str) -> TermMap:
+    """Each document has its own blank nodes."""
+    if term.tag != BLANK:
+        return term
+    return term._replace(parts=(f"{scope}:{term.parts[0]}", *term.parts[1:]))

@@ -104,7 +104,7 @@ def literal_tree(literal: Literal) -> exp.Expr:
     if literal.sql_type == "bigint":
         return exp.Literal.number(literal.text)
     string = exp.Literal.string(literal.text)
-    if literal.sql_type == "text":
+    if literal.sql_type in ("text", "unknown"):
         return string
     return exp.Cast(this=string, to=exp.DataType.build(literal.sql_type, dialect="postgres"))
 

@@ -1,0 +1,204 @@
+-- Mappings: facts that stay in users' tables.
+
+CREATE FUNCTION omqa_internal.create_mapping_tables(kb_schema text)
+RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  EXECUTE format($sql$
+    CREATE TABLE %1$I.mappings (
+      number bigint PRIMARY KEY, name text NOT NULL, document text,
+      target text NOT NULL, source text NOT NULL, has_triggers boolean NOT NULL,
+      definition text NOT NULL);
+    CREATE TRIGGER note_revision AFTER INSERT OR UPDATE OR DELETE ON %1$I.mappings
+      EXECUTE FUNCTION omqa_internal.note_revision('mappings');
+    ALTER TABLE %1$I.mappings ENABLE ALWAYS TRIGGER note_revision
+  $sql$, kb_schema);
+END $$;
+
+CREATE FUNCTION omqa_internal.drop_mappings(kb_schema text)
+RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  DELETE FROM omqa_internal.mapped_tables t WHERE t.kb_schema = drop_mappings.kb_schema;
+END $$;
+
+REVOKE ALL ON FUNCTION omqa_internal.create_mapping_tables, omqa_internal.drop_mappings FROM PUBLIC;
+
+-- The relations that mappings read. Definitions name one by its id and its columns by their
+-- place in `columns`, so renaming changes only this row.
+CREATE TABLE omqa_internal.mapped_tables (
+  id text PRIMARY KEY CHECK (id ~ '^[0-9a-f]{32}$'),
+  kb_schema text NOT NULL,
+  relation regclass,  -- Null once dropped, until another takes the name.
+  schema_name text NOT NULL,
+  table_name text NOT NULL,
+  columns text[] NOT NULL,
+  live_columns text[] NOT NULL,  -- As the last DDL left them, to tell what the next one renames.
+  -- The rest is about the triggers. Each count starts a new watch; null means that none is valid.
+  watch uuid,
+  watcher text,
+  counters text[],
+  body text,
+  members regclass[],
+  layout text[]);
+SELECT pg_catalog.pg_extension_config_dump('omqa_internal.mapped_tables', '');
+
+CREATE FUNCTION omqa_internal.has_rank(kb_schema text, least_rank integer) RETURNS boolean
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN omqa_internal.rank(current_user, kb_schema) >= least_rank;
+END $$;
+
+CREATE VIEW omqa_internal.readable_tables WITH (security_barrier) AS
+SELECT * FROM omqa_internal.mapped_tables WHERE omqa_internal.has_rank(kb_schema, 1);
+
+CREATE VIEW omqa_internal.administered_tables WITH (security_barrier) AS
+SELECT * FROM omqa_internal.mapped_tables WHERE omqa_internal.has_rank(kb_schema, 3)
+WITH CHECK OPTION;
+
+GRANT SELECT ON omqa_internal.readable_tables TO PUBLIC;
+GRANT SELECT, DELETE, UPDATE (columns),
+  INSERT (id, kb_schema, relation, schema_name, table_name, columns, live_columns)
+  ON omqa_internal.administered_tables TO PUBLIC;
+
+CREATE FUNCTION omqa_internal.column_names(relation oid) RETURNS text[] STABLE
+RETURN ARRAY(
+  SELECT attname::text FROM pg_catalog.pg_attribute
+  WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped ORDER BY attnum);
+
+-- The fields of mapping.kinds.SqlType, for the base type of a domain.
+CREATE FUNCTION omqa_internal.mapped_type(type oid, modifier integer, collation_id oid) RETURNS json
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  base record;
+BEGIN
+  LOOP
+    SELECT typname, typnamespace, typtype, typbasetype, typtypmod INTO base FROM pg_type WHERE oid = type;
+    EXIT WHEN base.typtype <> 'd';
+    type := base.typbasetype;
+    modifier := base.typtypmod;
+  END LOOP;
+  RETURN json_build_array(
+    CASE WHEN base.typtype = 'e' THEN 'enum'
+      WHEN base.typtype = 'b' AND base.typnamespace = 'pg_catalog'::regnamespace THEN base.typname
+      ELSE 'other' END,
+    CASE WHEN type = 'bpchar'::regtype AND modifier > 4 THEN modifier - 4 ELSE 0 END,
+    CASE WHEN collation_id IN (0, 100) THEN '' ELSE (
+      SELECT CASE WHEN collisdeterministic THEN oid::regcollation::text ELSE '?' END
+      FROM pg_collation WHERE oid = collation_id) END);
+END $$;
+
+-- Constraints count only where PostgreSQL enforces them on every row that a scan returns.
+CREATE FUNCTION omqa_internal.describe_relation(relation oid) RETURNS json
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN (
+    SELECT json_build_object(
+      'schema', nspname, 'name', relname, 'rows', reltuples,
+      'has_row_ids', relkind IN ('r', 'p', 'm') AND NOT tree.has_foreign,
+      'columns', (
+        SELECT coalesce(json_agg(json_build_array(
+          attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation),
+          attnotnull AND tree.is_enforced) ORDER BY attnum), '[]')
+        FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
+      'keys', (
+        SELECT coalesce(json_agg(ARRAY(
+          SELECT attname FROM pg_attribute
+          WHERE attrelid = c.oid AND attnum = ANY (indkey[0:indnkeyatts - 1]))), '[]')
+        FROM pg_index
+        WHERE indrelid = c.oid AND indisunique AND indisvalid AND indimmediate
+          AND indpred IS NULL AND indexprs IS NULL AND tree.is_enforced))
+    FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace,
+      LATERAL (
+        SELECT bool_or(m.relkind = 'f') AS has_foreign,
+          bool_and(m.relkind IN ('r', 'p', 'm') AND (m.oid = c.oid OR m.relispartition))
+            AND NOT EXISTS (
+              SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated)
+            AS is_enforced
+        FROM unnest(omqa_internal.members_of(c.oid)) member JOIN pg_class m ON m.oid = member) tree
+    WHERE c.oid = relation);
+END $$;
+
+-- The relation with its partitions and children, at any depth.
+CREATE FUNCTION omqa_internal.members_of(relation oid) RETURNS oid[]
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN ARRAY(
+    WITH RECURSIVE tree (member) AS (
+      SELECT relation UNION SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = member)
+    SELECT member FROM tree ORDER BY member);
+END $$;
+
+-- A view that PostgreSQL has just parsed, rendered so that no setting changes its meaning.
+CREATE FUNCTION omqa_internal.describe_source(probe oid) RETURNS json STABLE
+SET search_path = pg_catalog, pg_temp SET DateStyle = ISO SET IntervalStyle = iso_8601
+SET extra_float_digits = 3 SET standard_conforming_strings = on SET quote_all_identifiers = off
+SET bytea_output = hex LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN (
+    SELECT json_build_object(
+      'sql', pg_get_viewdef(probe), 'tree', ev_action::text,
+      'columns', (
+        SELECT coalesce(json_agg(json_build_array(
+          attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation)) ORDER BY attnum), '[]')
+        FROM pg_attribute WHERE attrelid = probe AND attnum > 0),
+      'uses', (
+        SELECT coalesce(json_agg(json_build_array(refobjid::bigint, kind, relpersistence)), '[]')
+        FROM (
+          SELECT DISTINCT refobjid, refclassid::regclass::text AS kind FROM pg_depend
+          WHERE classid = 'pg_rewrite'::regclass AND objid = r.oid AND refobjid <> probe) used
+        LEFT JOIN pg_class c ON c.oid = refobjid AND kind = 'pg_class'))
+    FROM pg_rewrite r WHERE ev_class = probe);
+END $$;
+
+CREATE FUNCTION omqa_map(
+  target text, source text, kb text DEFAULT 'default', name text DEFAULT NULL,
+  triggers boolean DEFAULT true)
+RETURNS text VOLATILE AS @python(mapping.map_source, search_path);
+COMMENT ON FUNCTION omqa_map IS 'Makes the rows of a query facts of a predicate or of triple templates';
+
+CREATE FUNCTION omqa_map_schema(
+  schema text, base text, kb text DEFAULT 'default', name text DEFAULT NULL,
+  triggers boolean DEFAULT true)
+RETURNS jsonb VOLATILE AS @python(mapping.map_schema);
+COMMENT ON FUNCTION omqa_map_schema IS 'The W3C direct mapping of the tables and views of a schema';
+
+CREATE FUNCTION omqa_unmap(name text, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(mapping.unmap);
+COMMENT ON FUNCTION omqa_unmap IS 'Removes a mapping, or all those of a document or schema';
+
+CREATE FUNCTION omqa_set_triggers(name text, triggers boolean, kb text DEFAULT 'default')
+RETURNS void VOLATILE AS @python(mapping.set_triggers);
+COMMENT ON FUNCTION omqa_set_triggers IS 'Whether triggers count the facts of a mapping or document';
+
+CREATE FUNCTION omqa_internal.list_mappings()
+RETURNS TABLE (
+  kb text, name text, document text, target text, source text, triggers boolean, counted boolean)
+STABLE AS @python(mapping.listing);
+
+CREATE VIEW omqa_mappings AS SELECT * FROM omqa_internal.list_mappings();
+COMMENT ON VIEW omqa_mappings IS 'The mappings of the knowledge bases that the caller may read';
+GRANT SELECT ON omqa_mappings TO PUBLIC;
+
+CREATE FUNCTION omqa_internal.export_statements(kb text) RETURNS SETOF text
+STABLE AS @python(export.statements);
+
+CREATE FUNCTION omqa_export(kb text DEFAULT 'default') RETURNS SETOF text STABLE LANGUAGE plpgsql
+SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
+AS $$ DECLARE
+  statement text;
+BEGIN
+  FOR statement IN SELECT omqa_internal.export_statements(kb) LOOP
+    RETURN QUERY EXECUTE statement;
+  END LOOP;
+END $$;
+COMMENT ON FUNCTION omqa_export IS 'All asserted facts, stored and mapped, as N-Triples lines';
+
+CREATE FUNCTION omqa_internal.checked_iri(iri text) RETURNS text
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  IF iri ~ E'[\\x01-\\x20<>"{}|^`\\\\]' THEN
+    RAISE invalid_parameter_value USING
+      MESSAGE = format('the mapped value "%s" is not an IRI', left(iri, 200)),
+      HINT = 'A template percent-encodes its values, but a column is taken as it is.';
+  END IF;
+  RETURN iri;
+END $$;
