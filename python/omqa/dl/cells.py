@@ -1,0 +1,182 @@
+"""Datatypes as plain classes.
+
+The data ranges in use cut the values into cells that no range tells apart. With a class for each
+cell, reasoning about an unknown value is reasoning by cases, and needs no arithmetic. Cells are
+found by sampling the values on both sides of every limit that a range mentions.
+"""
+
+import math
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from itertools import combinations, islice, product
+from typing import cast
+
+from omqa.dl import literals
+from omqa.dl.concepts import BOTTOM, Concept, Inclusion, Named, One, Range, all_of, any_of, name_of
+from omqa.dl.literals import Value, contains, facets_of, value_of
+from omqa.interrupts import checkpoint
+from omqa.logic.atoms import INTERNAL, Predicate
+from omqa.logic.datatypes import EXTENSIONS
+from omqa.logic.namespaces import OWL, XSD, XSD_STRING
+from omqa.logic.owl import Owl
+from omqa.logic.terms import IRI, Const
+
+# Whether a value is in each of the ranges.
+Signature = tuple[bool, ...]
+
+# A cell counts as finite if sampling twice as far from each limit finds no further value in it.
+_REACH = 16
+_MOST_PATTERN_CASES = 64
+_LONGEST_SAMPLE = 100_000
+_INTEGER_LIMITS = [
+    0,
+    *(sign * 2**bits for bits in (7, 8, 15, 16, 31, 32, 63, 64) for sign in (1, -1)),
+]
+# A text of each kind that the subtypes of xsd:string tell apart.
+_TEXT_STARTS = ("", "_", ":", "1", "!", " ", "\n")
+
+
+class Cells:
+    """
+    >>> cells = Cells([Range(Const(XSD + "boolean", IRI))])
+    >>> [each.text for values in cells.finite.values() for each in values]
+    ['true', 'false']
+    """
+
+    def __init__(self, ranges: Iterable[Range], listed: Iterable[Const] = ()):
+        self.ranges = tuple(dict.fromkeys(ranges))
+        self._classes: dict[Signature, Named] = {}
+        nodes = [node for each in self.ranges for node in _nodes(each.values)]
+        constants = [*listed, *(node for node in nodes if isinstance(node, Const))]
+        facets = [f for n in nodes if _is_restriction(n) for f in facets_of(cast(Owl, n))]
+        near, far = (self._sort(_samples(constants, facets, n)) for n in (_REACH, 2 * _REACH))
+        self.finite = {cell: [*near[cell].values()] for cell in near if near[cell] == far[cell]}
+        self._suppose([limit.text for facet, limit in facets if facet == literals.PATTERN], far)
+
+    def cell_of(self, literal: Const, matched: frozenset[str] | None = None) -> Named:
+        signature = tuple([contains(each.values, literal, matched) for each in self.ranges])
+        if signature not in self._classes:
+            self._classes[signature] = Named(Predicate(f"{INTERNAL}cell {len(self._classes)}", 1))
+        return self._classes[signature]
+
+    def inclusions(self) -> Iterator[Inclusion]:
+        """What ties the ranges to the cells. Call it once every literal has been given its cell."""
+        for position, each in enumerate(self.ranges):
+            cells = [cell for signature, cell in self._classes.items() if signature[position]]
+            members = Named(name_of(each))
+            yield Inclusion(members, any_of(cells))
+            yield from (Inclusion(cell, members) for cell in cells)
+        for pair in combinations(self._classes.values(), 2):
+            yield Inclusion(all_of(pair), BOTTOM)
+        for cell, values in self.finite.items():
+            yield Inclusion(cell, any_of(map(One, values)))
+
+    def _sort(self, samples: Iterable[Const]) -> dict[Concept, dict[Value, Const]]:
+        found: dict[Concept, dict[Value, Const]] = {}
+        for sample in samples:
+            checkpoint()
+            found.setdefault(self.cell_of(sample), {}).setdefault(value_of(sample), sample)
+        return found
+
+    def _suppose(self, patterns: list[str], found: dict[Concept, dict[Value, Const]]) -> None:
+        """No sample is made to fit a pattern, so any of them may match a value of any cell."""
+        if not patterns:
+            return
+        outcomes = product((True, False), repeat=len(patterns))
+        for outcome in islice(outcomes, _MOST_PATTERN_CASES):
+            matched = frozenset(p for p, holds in zip(patterns, outcome, strict=True) if holds)
+            for cell, values in found.items():
+                if cell not in self.finite:
+                    self.cell_of(next(iter(values.values())), matched)
+
+
+def has_patterns(ranges: Iterable[Range]) -> bool:
+    pattern = Const(literals.PATTERN, IRI)
+    return any(node == pattern for each in ranges for node in _nodes(each.values))
+
+
+def _is_restriction(node: object) -> bool:
+    return isinstance(node, Owl) and node.kind == "DatatypeRestriction"
+
+
+def _nodes(values: Owl | Const | int) -> Iterator[Owl | Const | int]:
+    yield values
+    if isinstance(values, Owl):
+        for each in values.args:
+            yield from _nodes(each)
+
+
+def _samples(
+    constants: list[Const], facets: list[tuple[str, Const]], reach: int
+) -> Iterator[Const]:
+    """The literals that are written come first, so that they stand for their values."""
+    written = [each for each in constants if each.is_literal]
+    datatypes = {each.text for each in constants if not each.is_literal}
+    limits = [value_of(limit) for facet, limit in facets if facet in literals.ORDER_FACETS]
+    numbers = [
+        v.key for v in limits if v.family in (literals.NUMBER, literals.DOUBLE, literals.FLOAT)
+    ]
+    steps = range(-reach, reach + 1)
+    yield from written
+    yield from (Const(text, literals.BOOLEAN) for text in ("true", "false"))
+    yield from _numbers([Fraction(n) for n in numbers if abs(n) != math.inf], steps)
+    yield from _floats(numbers, steps)
+    yield from _times(limits, steps)
+    yield from _texts(facets, reach)
+    plain = {d for d in datatypes if d not in EXTENSIONS or EXTENSIONS[d].tags == {d}}
+    parsed = {literals.BOOLEAN, literals.DOUBLE, literals.FLOAT, literals.DATE}
+    for datatype in [INTERNAL, *sorted(plain - parsed)]:
+        yield from (Const(f"{step:04x}", datatype) for step in range(reach))
+
+
+def _numbers(limits: list[Fraction], steps: range) -> Iterator[Const]:
+    for whole in [*map(math.floor, limits), *_INTEGER_LIMITS]:
+        yield from (Const(str(whole + step), XSD + "integer") for step in steps)
+    tiny = Fraction(1, 1000 * max((each.denominator for each in limits), default=1) ** 2)
+    for limit in [*limits, Fraction(0)]:
+        for step in steps:
+            near = limit + step * tiny
+            with localcontext(prec=2000):
+                text = format(Decimal(near.numerator) / near.denominator, "f")
+            yield Const(text, XSD + "decimal")
+            if (third := near + tiny / 3).denominator > 1:
+                yield Const(str(third), OWL + "rational")
+
+
+def _floats(limits: list[Fraction | float], steps: range) -> Iterator[Const]:
+    for tag, real, whole in ((literals.DOUBLE, "d", "q"), (literals.FLOAT, "f", "i")):
+        yield from (Const(text, tag) for text in ("INF", "-INF", "NaN"))
+        for limit, step in product([*limits, 1.0, 0.0, -0.0], steps):
+            with suppress(OverflowError, struct.error):
+                (bits,) = struct.unpack(whole, struct.pack(real, float(limit)))
+                (near,) = struct.unpack(real, struct.pack(whole, bits + step))
+                if math.isfinite(near):
+                    yield Const(repr(near), tag)
+
+
+def _times(limits: list[Value], steps: range) -> Iterator[Const]:
+    usual = [Const("2000-01-01", literals.DATE), Const("2000-01-01T00:00:00Z", literals.INSTANT)]
+    for (family, key), step in product([*limits, *map(value_of, usual)], steps):
+        with suppress(OverflowError):
+            if family == literals.DATE:
+                yield Const((key + timedelta(days=step)).isoformat(), family)
+            elif family in (literals.INSTANT, literals.LOCAL_TIME):
+                near = key + timedelta(microseconds=step)
+                for moment in (near, near.replace(tzinfo=None)):
+                    yield Const(moment.isoformat(), literals.LOCAL_TIME)
+
+
+def _texts(facets: list[tuple[str, Const]], reach: int) -> Iterator[Const]:
+    limits = [int(value_of(n).key) for facet, n in facets if facet in literals.LENGTH_FACETS]
+    sizes = {min(n, _LONGEST_SAMPLE) + step for n in [1, *limits] for step in (-1, 0, 1)}
+    languages = [f"@{n.text.lower()}" for facet, n in facets if facet == literals.LANGUAGE_RANGE]
+    tags = [XSD_STRING, XSD + "anyURI", "@x-other", *languages]
+    letters = "abcdefghijklmnopqrstuvwxyzABCDEF"[:reach]
+    for size, letter in product(sorted(size for size in sizes if size >= 0), letters):
+        yield Const(f"{ord(letter):02x}" * size, XSD + "hexBinary")
+        for tag, start in product(tags, _TEXT_STARTS):
+            yield Const((start + letter * size)[:size], tag)

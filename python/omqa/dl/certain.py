@@ -1,0 +1,96 @@
+"""The exact answers: the known ones, and the possible ones that a reasoner confirms."""
+
+from collections.abc import Callable, Sequence
+
+from omqa.dl.bounds import Bounds
+from omqa.dl.chase import frontier, unsettled
+from omqa.dl.checks import Check, Checks, plan_checks
+from omqa.dl.fragment import Fragment
+from omqa.dl.ontology import Statement
+from omqa.dl.problem import write_problem
+from omqa.dl.question import Question
+from omqa.dl.reasoner import Reasoner
+from omqa.dl.reasoning import Inconsistent, Reasoning
+from omqa.dl.statements import Match
+from omqa.dl.tables import FIRST_UNNAMED, Rows
+from omqa.errors import Message
+from omqa.logic.atoms import SAME_AS
+from omqa.logic.rules import Rule
+from omqa.ontology.gaps import axiom_text
+
+_LEFT_OUT = "omqa_bounds lists the possible answers."
+
+
+def certain_answers(
+    question: Question,
+    bounds: Bounds,
+    reasoning: Reasoning,
+    reasoner: Reasoner,
+    say: Callable[[Message], None],
+) -> Rows:
+    tables, answers = reasoning.tables, bounds.known
+    if not any(each.size for each in bounds.candidates):
+        return answers
+    fragment = Fragment(reasoning.ontology)
+    checks = plan_checks(question, bounds, reasoning)
+    verdicts = reasoning.verdicts
+    asked = [each for each in checks.distinct if each not in verdicts]
+    fitting = {concept: fragment.can_express(concept) for concept in {c for _, c in asked}}
+    if decidable := [each for each in asked if fitting[each[1]]]:
+        consult(reasoning, reasoner, fragment, checks, decidable)
+    refused = 0
+    for rows, needed in zip(bounds.candidates, checks.needed, strict=True):
+        confirmed = [
+            n
+            for n, each in enumerate(needed, 1)
+            if each is not None and all(map(verdicts.get, each))
+        ]
+        refused += rows.size - len(confirmed)
+        answers = tables.union(answers, tables.keep(rows, confirmed), question.arity)
+    if not refused:
+        return answers
+    text = "answers may be missing: the reasoner cannot decide every possible answer"
+    if checks.is_partial or not all(fitting.values()):
+        detail = (
+            "It takes no cycle among existential variables, no predicate of more than two arguments,"
+            " and no count or loop of a transitive or chained property."
+        )
+        say(Message("warning", text, _LEFT_OUT, detail))
+    elif active := next((s for s in fragment.left_out if not is_dormant(s, reasoning)), None):
+        axiom = axiom_text(reasoning.ontology.statements[active])
+        say(Message("warning", text, _LEFT_OUT, f"It does not support {axiom}"))
+    return answers
+
+
+def consult(
+    reasoning: Reasoning,
+    reasoner: Reasoner,
+    fragment: Fragment,
+    checks: Checks,
+    asked: Sequence[Check],
+) -> None:
+    verdicts = reasoner.decide(write_problem(reasoning, fragment, checks, asked))
+    if verdicts is None:
+        raise Inconsistent("The reasoner found that every case leads to a contradiction.")
+    reasoning.verdicts.update(zip(asked, verdicts, strict=True))
+    reasoning.is_confirmed = True
+
+
+def is_dormant(statement: Statement, reasoning: Reasoning) -> bool:
+    """Whether it adds nothing to the lower bound even in the upper one. The reasoner, which is
+    given the lower bound, then loses nothing without it."""
+    clauses = reasoning.clauses
+    rules = [rule for rule, source in clauses.rules.items() if source == statement]
+    rules += [each.rule for each, source in clauses.demands.items() if source == statement]
+    return isinstance(statement, Rule) and all(_adds_nothing(each, reasoning) for each in rules)
+
+
+def _adds_nothing(rule: Rule, reasoning: Reasoning) -> bool:
+    upper, lower = reasoning.strengthened, reasoning.lower
+    if not rule.head:
+        return not upper.collect(Match((), rule.body)).size
+    if rule.head[0].predicate != SAME_AS:
+        return not any(each.size for each in unsettled(upper, rule, [rule.head]))
+    merged = {upper.find(t) for t in upper.representatives if upper.find(t) != lower.find(t)}
+    rows = upper.tables.read(upper.collect(Match(frontier(rule), rule.body, current=True)))
+    return all(term < FIRST_UNNAMED and term not in merged for row in rows for term in row)

@@ -1,0 +1,164 @@
+"""The values of literals, and which of them a data range holds."""
+
+import re
+import struct
+from datetime import UTC, date, datetime
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple, cast
+
+from omqa.dl.concepts import DataRange
+from omqa.errors import NotSupported
+from omqa.logic.datatypes import EXTENSIONS
+from omqa.logic.namespaces import OWL, RDF, XSD, XSD_STRING, local_name
+from omqa.logic.owl import Owl
+from omqa.logic.terms import Const
+
+NUMBER, INSTANT, LOCAL_TIME = OWL + "real", XSD + "dateTimeStamp", XSD + "dateTime"
+DOUBLE, FLOAT, DATE, BOOLEAN = (XSD + name for name in ("double", "float", "date", "boolean"))
+PATTERN, LANGUAGE_RANGE = XSD + "pattern", RDF + "langRange"
+
+# For each facet, the signs of (value - limit) that pass.
+ORDER_FACETS = {
+    XSD + "minInclusive": (0, 1),
+    XSD + "minExclusive": (1,),
+    XSD + "maxInclusive": (-1, 0),
+    XSD + "maxExclusive": (-1,),
+}
+LENGTH_FACETS = {XSD + "minLength": (0, 1), XSD + "length": (0,), XSD + "maxLength": (-1, 0)}
+_ORDERED = {NUMBER, DOUBLE, FLOAT, DATE, INSTANT, LOCAL_TIME}
+_NUMERAL = re.compile(r"[+-]?([0-9]+([.][0-9]*|/[0-9]+)?|[.][0-9]+)")
+# XML Schema's escapes and class subtraction that Python would read differently.
+_FOREIGN_PATTERN = re.compile(r"\\[iIcCpP]|-\[")
+
+
+class Value(NamedTuple):
+    """Literals are equal exactly when their values are."""
+
+    family: str
+    key: Any
+
+
+def value_of(literal: Const) -> Value:
+    """A literal that we cannot read stands for a value of its own.
+
+    >>> value_of(Const("01", XSD + "int")) == value_of(Const("1.0", XSD + "decimal"))
+    True
+    """
+    text, tag = literal
+    if tag in EXTENSIONS[XSD_STRING].tags:
+        return Value(XSD_STRING, text)
+    if tag.startswith("@"):
+        return Value(tag, text)
+    try:
+        return _parsed(text.strip(), tag)
+    except (ValueError, ArithmeticError):
+        return Value(f"opaque {tag}", text)
+
+
+def _parsed(text: str, tag: str) -> Value:
+    if tag in EXTENSIONS[NUMBER].tags and _NUMERAL.fullmatch(text):
+        return Value(NUMBER, Fraction(text))
+    if tag in (DOUBLE, FLOAT) and (number := float(text)) == number:
+        return Value(tag, number if tag == DOUBLE else _single(number))
+    if tag == BOOLEAN and text in ("true", "1", "false", "0"):
+        return Value(tag, text in ("true", "1"))
+    if tag in (INSTANT, LOCAL_TIME):
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo:
+            return Value(INSTANT, moment.astimezone(UTC))
+        return Value(LOCAL_TIME, moment.replace(tzinfo=UTC))
+    if tag == DATE:
+        return Value(tag, date.fromisoformat(text[:10]))
+    if tag == XSD + "hexBinary":
+        return Value(tag, bytes.fromhex(text))
+    if tag == XSD + "anyURI":
+        return Value(tag, text)
+    raise ValueError(text)
+
+
+def _single(number: float) -> float:
+    return cast(float, struct.unpack("f", struct.pack("f", number))[0])
+
+
+def facets_of(restriction: Owl) -> list[tuple[str, Const]]:
+    constants = cast(tuple[Const, ...], restriction.args[1:])
+    return [(name.text, limit) for name, limit in zip(constants[::2], constants[1::2], strict=True)]
+
+
+def check_facet(facet: str, limit: Const) -> None:
+    """Refuse what `contains` could not test."""
+    value = value_of(limit)
+    if facet == PATTERN:
+        _pattern(limit.text)
+    elif not (
+        facet == LANGUAGE_RANGE
+        or (facet in ORDER_FACETS and value.family in _ORDERED)
+        or (facet in LENGTH_FACETS and value.family == NUMBER)
+    ):
+        raise NotSupported(f"the facet {local_name(facet)} {limit} is not supported")
+
+
+@lru_cache(maxsize=256)
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        if not _FOREIGN_PATTERN.search(text):
+            return re.compile(text)
+    except re.error:
+        pass
+    raise NotSupported(f"the pattern {Const(text, XSD_STRING)} is not supported")
+
+
+def contains(values: DataRange, literal: Const, matched: frozenset[str] | None = None) -> bool:
+    """With `matched`, exactly those patterns are taken to match, whatever the text."""
+    if isinstance(values, Const):
+        return _has_datatype(literal, values.text)
+    parts = cast(tuple[DataRange, ...], values.args)
+    match values.kind:
+        case "DataComplementOf":
+            return not contains(parts[0], literal, matched)
+        case "DataIntersectionOf":
+            return all(contains(each, literal, matched) for each in parts)
+        case "DataUnionOf":
+            return any(contains(each, literal, matched) for each in parts)
+        case "DataOneOf":
+            return value_of(literal) in _listed(values)
+    return contains(parts[0], literal, matched) and all(
+        _meets(literal, facet, limit, matched) for facet, limit in facets_of(values)
+    )
+
+
+@lru_cache(maxsize=256)
+def _listed(values: Owl) -> frozenset[Value]:
+    return frozenset(value_of(cast(Const, each)) for each in values.args)
+
+
+def _has_datatype(literal: Const, datatype: str) -> bool:
+    if datatype not in EXTENSIONS:
+        return literal.tag == datatype
+    tags, negated, lexical = EXTENSIONS[datatype]
+    tag = "@" if literal.tag.startswith("@") else literal.tag
+    return (tag in tags) != negated and (lexical is None or bool(re.search(lexical, literal.text)))
+
+
+def _meets(literal: Const, facet: str, limit: Const, matched: frozenset[str] | None) -> bool:
+    if facet == PATTERN:
+        if matched is not None:
+            return limit.text in matched
+        return bool(_pattern(limit.text).fullmatch(literal.text))
+    if facet == LANGUAGE_RANGE:
+        prefix = "@" if limit.text == "*" else f"@{limit.text.lower()}-"
+        return f"{literal.tag}-".startswith(prefix)
+    value, bound = value_of(literal), value_of(limit)
+    if facet in LENGTH_FACETS:
+        size = len(value.key if isinstance(value.key, bytes) else literal.text)
+        return _sign(size, bound.key) in LENGTH_FACETS[facet]
+    families = {value.family, bound.family}
+    # Ontologies often bound a double by an integer, which OWL would refuse.
+    comparable = len(families) == 1 or families == {INSTANT, LOCAL_TIME}
+    comparable = comparable or families <= {NUMBER, DOUBLE, FLOAT}
+    return comparable and _sign(value.key, bound.key) in ORDER_FACETS[facet]
+
+
+def _sign(one: Any, other: Any) -> int:
+    return int(one > other) - int(one < other)

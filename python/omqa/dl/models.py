@@ -1,0 +1,225 @@
+"""The search for a model, a set of individuals at a time.
+
+What is certain holds in every model, so any one model is an upper bound, and a much tighter one
+than the strengthened program. It also proves consistency. The search is greedy and may fail: it
+undoes a step that clashes, but never an earlier one.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from random import Random
+
+from omqa.dl.chase import Clause, Settled, frontier, sizes_read, unmet
+from omqa.dl.clauses import MOST_WITNESSES, Case, Clauses, Demand, Limit, Split
+from omqa.dl.concepts import AtLeast, complement, name_of
+from omqa.dl.literals import value_of
+from omqa.dl.statements import ALIAS, Match
+from omqa.dl.tables import Rows
+from omqa.dl.world import Clash, World
+from omqa.interrupts import checkpoint
+from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, Predicate
+from omqa.logic.terms import Const
+from omqa.ontology.clauses import X, Y, Z
+
+# Each split with its cases in the order in which to try them.
+Preference = tuple[Split, ...]
+
+_MOST_PASSES = 40
+_MOST_CLASHES = 150
+# In these first passes each individual gets successors of its own. Later, sharing ends the chains.
+_PRIVATE_PASSES = 2
+_GROUPINGS = 4
+
+
+class _Stuck(Exception):
+    pass
+
+
+def preference(clauses: Clauses, avoided: Iterable[Predicate], merge_gladly: bool) -> Preference:
+    """The cases furthest from giving facts to the avoided predicates come first."""
+    sources: dict[Predicate, set[Predicate]] = defaultdict(set)
+    steps = [
+        (rule.head, rule.body) for rule in (*clauses.rules, *(d.rule for d in clauses.demands))
+    ]
+    steps += [limit.strengthened for limit in clauses.limits]
+    for head, body in steps:
+        for atom in head:
+            sources[atom.predicate].update(each.predicate for each in body)
+    # A merge can give facts to any predicate.
+    reached = [*avoided, *([] if merge_gladly else [SAME_AS])]
+    distances = {each: 0.5 * (each == SAME_AS) for each in reached}
+    for predicate in reached:
+        for source in sources[predicate] - distances.keys():
+            distances[source] = distances[predicate] + 1
+            reached.append(source)
+
+    def rank(case: Case) -> tuple[float, bool]:
+        distance = distances.get(name_of(case.concept), math.inf)
+        if case.most and not merge_gladly:
+            distance = -math.inf
+        return -distance, isinstance(case.concept, AtLeast)
+
+    return tuple(
+        each._replace(cases=tuple(sorted(each.cases, key=rank))) for each in clauses.splits
+    )
+
+
+def shuffled(splits: Preference, seed: int) -> Preference:
+    random = Random(seed)
+    mixed = [
+        each._replace(cases=tuple(random.sample(each.cases, len(each.cases)))) for each in splits
+    ]
+    return tuple(random.sample(mixed, len(mixed)))
+
+
+def find_model(
+    lower: World, clauses: Clauses, splits: Preference, settled: Settled, budget: int
+) -> World | None:
+    """With at most about `budget` new unnamed individuals."""
+    world = World(lower.tables, lower.rules, lower.literals, lower)
+    with suppress(_Stuck):
+        _Search(world, dict(settled), budget).run([*splits, *clauses.demands, *clauses.limits])
+        return world
+    world.discard()
+    return None
+
+
+class _Search:
+    def __init__(self, world: World, settled: Settled, budget: int):
+        self.world, self.settled, self.room = world, settled, budget
+        self.clashes = self.passes = self.before = 0
+        self.shared: dict[Demand, int] = {}
+        self.random = Random(0)
+
+    def run(self, clauses: Sequence[Clause]) -> None:
+        for self.passes in range(_MOST_PASSES):  # noqa: B020
+            self.before = self.world.tables.next_unnamed
+            at_start = {each: sizes_read(each, self.world) for each in clauses}
+            due = {c: sizes for c, sizes in at_start.items() if self.settled.get(c, ()) != sizes}
+            if not due:
+                return
+            for clause, sizes in due.items():
+                self._satisfy(clause)
+                self.settled[clause] = sizes
+        raise _Stuck
+
+    def _satisfy(self, clause: Clause) -> None:
+        """Take all the individuals alike where that works, and ever fewer where it does not."""
+        match, most = _violations(clause), math.inf
+        while (rows := self.world.collect(match, self.before)).size:
+            size = int(min(most, rows.size))
+            if self._step(clause, match, Rows(rows.stamp, size)):
+                most *= 2
+            elif size == 1:
+                raise _Stuck
+            else:
+                most = math.ceil(size / 4)
+
+    def _step(self, clause: Clause, match: Match, rows: Rows) -> bool:
+        if isinstance(clause, Split):
+            return any(self._choose(clause, case, match, rows) for case in clause.cases)
+        if isinstance(clause, Demand):
+            ways = [self._give_own, self._give_shared]
+            return any(
+                way(clause, rows) for way in ways[:: 1 if self.passes < _PRIVATE_PASSES else -1]
+            )
+        return any(self._merge_successors(clause, rows) for _ in range(_GROUPINGS))
+
+    def _attempt(self, change: Callable[[], int], may_merge: bool = True) -> bool:
+        """Make a change and draw its consequences. Undo it if they clash."""
+        mark, aliases = self.world.mark(), self.world.size(ALIAS)
+        with suppress(Clash):
+            added = change()
+            self.world.saturate()
+            if added and (may_merge or self.world.size(ALIAS) == aliases):
+                return True
+        self.world.undo(mark)
+        self.clashes += 1
+        if self.clashes > _MOST_CLASHES:
+            raise _Stuck
+        return False
+
+    def _choose(self, split: Split, case: Case, match: Match, rows: Rows) -> bool:
+        denial = name_of(complement(case.concept))(split.term)
+        if self.world.size(denial.predicate):
+            free = self.world.collect(
+                match._replace(unless=(*match.unless, (denial,))), self.before
+            )
+            rows = Rows(free.stamp, min(free.size, rows.size))
+        head = (name_of(case.concept)(split.term),)
+        return rows.size > 0 and self._attempt(
+            partial(self.world.conclude, head, match.terms, rows)
+        )
+
+    def _give_own(self, demand: Demand, rows: Rows) -> bool:
+        if demand.least and demand.least.number > MOST_WITNESSES:
+            raise _Stuck
+        needed = rows.size * len(demand.rule.existentials)
+        if needed > self.room:
+            return False
+        self.room -= needed
+        return self._attempt(
+            partial(self.world.conclude, demand.rule.head, frontier(demand.rule), rows)
+        )
+
+    def _give_shared(self, demand: Demand, rows: Rows) -> bool:
+        if demand not in self.shared:
+            self.shared[demand] = self.world.tables.unnamed(len(demand.rule.existentials))
+        head, terms = demand.rule.head, frontier(demand.rule)
+        change = partial(self.world.conclude, head, terms, rows, self.shared[demand])
+        return self._attempt(change, may_merge=False)
+
+    def _merge_successors(self, limit: Limit, rows: Rows) -> bool:
+        world = self.world
+        successors: dict[int, dict[int, None]] = {
+            x: {} for (x,) in world.tables.read(rows)[: rows.size]
+        }
+        body = (*limit.body, *limit.most.successors(X, Y))
+        for x, y in world.fetch(Match((X, Y), world.ordered(body), current=True)):
+            successors.get(x, {})[y] = None
+        apart = set(world.fetch(Match((Y, Z), world.ordered((*body, DIFFERENT_FROM(Y, Z))))))
+        pairs = []
+        for members in successors.values():
+            order = self.random.sample(sorted(members), len(members))
+            groups = _grouped(order, limit.most.number, apart, world.literals)
+            if groups is None:
+                return False
+            pairs += [(group[0], each) for group in groups for each in group[1:]]
+        return self._attempt(partial(world.add, SAME_AS, pairs))
+
+
+def _violations(clause: Clause) -> Match:
+    if isinstance(clause, Demand):
+        return unmet(clause)
+    if isinstance(clause, Limit):
+        return Match((X,), clause.body, current=True, more_than=(clause.most,))
+    return Match(
+        (clause.term,),
+        clause.body,
+        current=True,
+        unless=tuple((name_of(each.concept)(clause.term),) for each in clause.cases),
+        more_than=tuple(each.most for each in clause.cases if each.most),
+    )
+
+
+def _grouped(
+    members: list[int], number: int, apart: set[tuple[int, ...]], literals: Mapping[int, Const]
+) -> list[list[int]] | None:
+    """So many groups, in none of which two members are known to differ."""
+
+    def differ(one: int, other: int) -> bool:
+        if one in literals and other in literals:
+            return value_of(literals[one]) != value_of(literals[other])
+        return (one, other) in apart
+
+    groups: list[list[int]] = [[] for _ in range(number)]
+    for member in members:
+        checkpoint()
+        fitting = [g for g in groups if not any(differ(member, each) for each in g)]
+        if not fitting:
+            return None
+        min(fitting, key=len).append(member)
+    return groups

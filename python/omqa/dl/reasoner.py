@@ -1,0 +1,28 @@
+"""What omqa asks of a reasoner."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from omqa.errors import OmqaError
+from omqa.logic.owl import Owl
+from omqa.logic.terms import Const
+
+
+class Problem(NamedTuple):
+    axioms: Sequence[Owl]
+    """An ontology with its declarations and facts. It has no datatype, key or import."""
+    checks: Sequence[tuple[Const, Const]]
+    """Each an individual and a named class."""
+
+
+class Reasoner(Protocol):
+    def decide(self, problem: Problem) -> list[bool] | None:
+        """For each check, whether the individual must be in the class. None if inconsistent."""
+
+
+class ReasonerMissing(OmqaError):
+    sqlstate = "55000"
+
+
+class ReasonerFailed(OmqaError):
+    sqlstate = "38000"
