@@ -19,7 +19,7 @@ from omqa.dl.process import Limits
 from omqa.dl.question import Question, read_question
 from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.tables import NO_ROWS, Rows
-from omqa.errors import LimitExceeded, Message, NotSupported
+from omqa.errors import LimitExceeded, Message, NotSupported, ParseError
 from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS
 from omqa.logic.printing import Printer
 from omqa.logic.rules import CQ
@@ -29,7 +29,7 @@ from omqa.server.entry import say
 from omqa.server.plans import required
 from omqa.store import spi
 from omqa.store.snapshot import open_snapshot
-from omqa.store.working import Working, joined_with, planned_freely, spelled_rows, working_copy
+from omqa.store.working import ReadOnly, Working, joined_with, planned_freely, spelled_rows, working_copy
 from omqa.syntax.bind import read_bind
 
 _UNPROVEN = Message(
@@ -55,7 +55,7 @@ class _Asked(NamedTuple):
 
 @contextmanager
 def _asking(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[_Asked]:
-    context = Context(open_snapshot(required(kb, "kb")), read_options(options or {}))
+    context = Context(open_snapshot(required(kb, "kb")), read_options({} if options is None else options))
     question = read_question(required(cq, "cq"), context, read_bind(bind, context.knowledge))
     with working_copy(required(kb, "kb")) as working:
         for message in [*context.messages, *working.reasoning.warnings()]:
@@ -112,6 +112,13 @@ def _confirm(reasoning: Reasoning) -> None:
 
 def stages(cq: str | None, kb: str | None, options: object, bind: object) -> list[dict[str, Any]]:
     """The sizes of both bounds, and the checks that omqa_certain would ask for."""
+    try:
+        return _stages(cq, kb, options, bind)
+    except (Inconsistent, NotSupported, ParseError, ReadOnly) as error:
+        return [{"stage": "bounds", "ms": 0, "skipped": error.message}]
+
+
+def _stages(cq: str | None, kb: str | None, options: object, bind: object) -> list[dict[str, Any]]:
     started = perf_counter()
     found: list[dict[str, Any]] = []
 
