@@ -26,12 +26,6 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION omqa_ask IS 'Whether a query has an answer';
 
-CREATE FUNCTION omqa_select(
-  cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
-RETURNS SETOF record STABLE SET jit = off SET standard_conforming_strings = on
-AS @python(asking.select);
-COMMENT ON FUNCTION omqa_select IS 'The certain answers of a query, as the columns that AS lists';
-
 CREATE FUNCTION omqa_sql(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
 RETURNS text STABLE SET jit = off SET standard_conforming_strings = on AS @python(asking.sql);

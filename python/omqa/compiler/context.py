@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from omqa.compiler.options import Options
 from omqa.errors import Message
 from omqa.logic.algebra import Program
-from omqa.logic.atoms import Predicate
+from omqa.logic.atoms import Predicate, is_label
 from omqa.logic.owl import Axiom
 from omqa.logic.printing import Printer
 from omqa.logic.terms import Const
@@ -103,12 +103,16 @@ class Context:
             milliseconds = round((self._recorded_at - started) * 1000, 2)
             self.stages.append({"stage": stage, "ms": milliseconds, **facts})
 
+    def unstored(self) -> dict[int, Const]:
+        """The constants that an answer may hold though the dictionary does not."""
+        return {number: c for c, number in self.ids.items() if number < 0 and not is_label(c)}
+
     def printer(self) -> Printer:
         return Printer(self.knowledge.prefixes, self.knowledge.predicates_named)
 
     def identify(self, constants: Iterable[Const]) -> None:
         """Give each constant its entry in `ids`, with one look-up for all."""
         if new := [c for c in dict.fromkeys(constants) if c not in self.ids]:
-            found = self.knowledge.look_up(new)
+            found = self.knowledge.look_up([c for c in new if not is_label(c)])
             for constant in new:
                 self.ids[constant] = found.get(constant, -1 - len(self.ids))

@@ -41,7 +41,7 @@ def lower(
     plan = lowering.plan(program)
     index = index_of(context.knowledge.summary)
     domains = estimator.narrower.narrow_branches(program.branches, None)[1] if estimator else None
-    unstored = {constant.tag for constant, number in context.ids.items() if number < 0}
+    unstored = {constant.tag for constant in context.unstored().values()}
     encodings = []
     for blocks in domains or [index.universe] * program.arity:
         tags = index.tags(blocks & index.stored)

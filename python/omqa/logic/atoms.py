@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from omqa.logic.namespaces import OWL
-from omqa.logic.terms import Term, Var
+from omqa.logic.terms import IRI, Const, Term, Var
 
 # Starts the names that omqa makes up. No IRI holds it, and readers refuse it.
 INTERNAL = "^"
@@ -38,6 +38,11 @@ DIFFERENT_FROM = Predicate(OWL + "differentFrom", 2)
 TRIPLE = Predicate(INTERNAL + "triple", 3)
 # Holds for every term of the dictionary.
 STORED_TERM = Predicate(INTERNAL + "term", 1)
+
+
+def is_label(constant: Const) -> bool:
+    """Whether omqa made the constant up, to stand for a predicate in a table of rules."""
+    return constant.tag == IRI and constant.text.startswith(INTERNAL)
 
 
 def atom(name: str, *args: Term) -> Atom:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from omqa.logic.atoms import Predicate
+from omqa.logic.atoms import THING, Predicate
 from omqa.logic.namespaces import OWL, RDF, RDFS, XSD
 from omqa.logic.terms import INDIVIDUAL_TAGS
 
@@ -96,3 +96,8 @@ EXTENSIONS: dict[str, Extension] = {
 
 def is_datatype(predicate: Predicate) -> bool:
     return predicate.arity == 1 and predicate.name in EXTENSIONS
+
+
+def is_test(predicate: Predicate) -> bool:
+    """owl:Thing and the datatypes have no facts: a term's tag tells whether it belongs."""
+    return predicate == THING or is_datatype(predicate)

@@ -62,8 +62,7 @@ class StoredLowering:
         return self.joins(branches)
 
     def encoding(self, tags: frozenset[str] | None = None) -> Stored:
-        unstored = {number: constant for constant, number in self.context.ids.items() if number < 0}
-        return Stored(self.context.knowledge.layout.schema, tags, unstored)
+        return Stored(self.context.knowledge.layout.schema, tags, self.context.unstored())
 
     def value(self, term: Term) -> Value:
         if isinstance(term, Var):

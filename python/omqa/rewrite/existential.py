@@ -29,9 +29,9 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
     budget = _budget(context)
     kept: dict[CQ, _Entry] = {}
     seen: set[CQ] = set()
-    unexplored: deque[CQ] = deque()
+    unexplored: deque[tuple[CQ, bool]] = deque()
 
-    def add(query: CQ) -> None:
+    def add(query: CQ, is_folded: bool = False) -> None:
         budget.spend(len(query.body))
         query = _marked(query)
         if query in seen:
@@ -42,14 +42,17 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
             for other in [other for other in kept.values() if entry.contains(other, budget)]:
                 del kept[other.query]
             kept[entry.query] = entry
-            unexplored.append(entry.query)
+            unexplored.append((entry.query, is_folded))
 
     for query in queries:
         add(query)
     while unexplored:
-        if (query := unexplored.popleft()) in kept:
-            for step in chain(pieces.steps(query, budget), horn_steps(query, theory)):
+        query, is_folded = unexplored.popleft()
+        if query in kept:
+            for step in () if theory.is_all_horn else pieces.steps(query, budget):
                 add(step)
+            for step in () if is_folded else horn_steps(query, theory, budget):
+                add(step, is_folded=True)
     return [_unmarked(query) for query in kept]
 
 

@@ -86,7 +86,7 @@ class Hierarchy:
             found, queue = {pattern}, [pattern]
             for each in queue:
                 checkpoint()
-                for below in self._directly_below(each):
+                for below in self.directly_below(each):
                     if below not in found:
                         found.add(below)
                         queue.append(below)
@@ -97,7 +97,7 @@ class Hierarchy:
             known = self._closures[pattern] = Closure(queue)
         return known
 
-    def _directly_below(self, pattern: Pattern) -> list[Pattern]:
+    def directly_below(self, pattern: Pattern) -> list[Pattern]:
         if (known := self._below.get(pattern)) is None:
             predicate = pattern.atom.predicate
             known = self._below[pattern] = [

@@ -3,27 +3,28 @@
 With `sup ⊑ ww`, the query `q(x) :- ww(h, x)` becomes `q(x) :- (ww(h, x) | sup(h, x))`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Call, Conjunction, Goal, Tagged, Union, Values
 from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute
-from omqa.logic.datatypes import EXTENSIONS, is_datatype
+from omqa.logic.datatypes import EXTENSIONS, is_test
 from omqa.logic.homomorphism import unify
 from omqa.logic.rules import CQ
 from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
+from omqa.rewrite.datalog_rules import adds_answers
 from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, numbered, shared_variables
 from omqa.rewrite.triples import unfold_triple
 
 
 def unfold(query: CQ, context: Context) -> Conjunction:
     shared = shared_variables(query)
-    bound = {term for each in query.body if not _is_test(each.predicate) for term in each.args}
+    bound = {term for each in query.body if not is_test(each.predicate) for term in each.args}
     goals: list[Goal] = []
     for each in query.body:
         if each.predicate == TRIPLE:
             goals.append(unfold_triple(each, shared, context, query.body))
-        elif _is_test(each.predicate) and each.args[0] in shared:
+        elif is_test(each.predicate) and each.args[0] in shared:
             goals += _test(each, context, is_bound=each.args[0] in bound)
         else:
             goals.append(_unfold_atom(each, shared, context))
@@ -44,38 +45,39 @@ def may_have_facts(predicate: Predicate, context: Context) -> bool:
 def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
     theory = context.knowledge.theory
     slots, pattern = abstract(atom, shared)
+    closure = hierarchy_of(theory).closure(pattern)
+    constants = {at: term for at, term in enumerate(slots) if isinstance(term, Const)}
     branches = []
-    for head, below in _with_constants(slots, pattern, context):
-        if _is_test(below.predicate):
+    for general in closure.patterns:
+        predicate = general.atom.predicate
+        is_derived = predicate in theory.datalog and adds_answers(*general, closure, theory)
+        is_asserted = not predicate.is_internal and may_have_facts(predicate, context)
+        if not (is_derived or is_asserted or is_test(predicate)):
+            continue
+        if (specific := _with_constants(general, constants)) is None:
+            continue
+        head, below = specific
+        if is_test(predicate):
             branches.append(Conjunction(head, _test(below, context, is_bound=False)))
-        elif not below.predicate.is_internal and may_have_facts(below.predicate, context):
+        elif is_asserted:
             branches.append(Conjunction(head, (below,)))
-        if below.predicate in theory.datalog:
+        if is_derived:
             branches.append(Conjunction(head, (Call(*below),)))
     return Union(tuple(term for term in slots if isinstance(term, Var)), tuple(branches))
 
 
-def _with_constants(
-    slots: tuple[Term, ...], pattern: Pattern, context: Context
-) -> Iterator[Pattern]:
-    """The patterns below `pattern`, with the constants moved from the head into the atom."""
-    below = hierarchy_of(context.knowledge.theory).closure(pattern).patterns
-    constants = {at: term for at, term in enumerate(slots) if isinstance(term, Const)}
+def _with_constants(pattern: Pattern, constants: Mapping[int, Const]) -> Pattern | None:
+    """The pattern with constants for these places of its head, which leave the head."""
     if not constants:
-        yield from below
-        return
-    for head, atom in below:
-        if (unifier := unify((head[at], term) for at, term in constants.items())) is not None:
-            rest = (term for at, term in enumerate(head) if at not in constants)
-            yield Pattern(substitute(rest, unifier), atom.substitute(unifier))
-
-
-def _is_test(predicate: Predicate) -> bool:
-    return predicate == THING or is_datatype(predicate)
+        return pattern
+    head, atom = pattern
+    if (unifier := unify((head[at], term) for at, term in constants.items())) is None:
+        return None
+    rest = (term for at, term in enumerate(head) if at not in constants)
+    return Pattern(substitute(rest, unifier), atom.substitute(unifier))
 
 
 def _test(atom: Atom, context: Context, is_bound: bool) -> tuple[Goal, ...]:
-    """owl:Thing and the datatypes have no facts: a term's tag tells whether it belongs."""
     (term,) = atom.args
     if atom.predicate == THING:
         test = Tagged((term,), INDIVIDUAL_TAGS)

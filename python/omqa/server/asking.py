@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from json import dumps
-from typing import Any
 
 from sqlglot import exp
 
@@ -11,15 +10,13 @@ from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
 from omqa.server.entry import say
 from omqa.server.plans import cached_statement, open_context, required
-from omqa.sqlgen.answers import as_arrays, as_columns, as_truth
+from omqa.sqlgen.answers import as_arrays, as_truth
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.parameters import Template
-from omqa.store import spi
 from omqa.syntax.bind import Bind, read_bind
 
 _SHAPES: dict[str, Callable[[Relation, str], exp.Expr]] = {
     "arrays": as_arrays,
-    "columns": as_columns,
     "truth": lambda relation, _: as_truth(relation),
 }
 
@@ -30,10 +27,6 @@ def statement(shape: str, cq: str | None, kb: str | None, options: object, bind:
         return _SHAPES[shape](relation, context.options.terms)
 
     return cached_statement(shape, cq, kb, options, bind, build)
-
-
-def select(cq: str | None, kb: str | None, options: object, bind: object) -> list[tuple[Any, ...]]:
-    return spi.rows(statement("columns", cq, kb, options, bind))
 
 
 def compile_once(cq: str | None, context: Context, bind: object) -> Answers:

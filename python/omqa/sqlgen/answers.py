@@ -6,7 +6,7 @@ from omqa.logic.namespaces import XSD_STRING
 from omqa.logic.terms import BLANK, INDIVIDUAL_TAGS, IRI, NTRIPLES_ESCAPES
 from omqa.sqlgen.conditions import array_type
 from omqa.sqlgen.encoding import Output, Relation
-from omqa.sqlgen.select import aliased, named, select
+from omqa.sqlgen.select import aliased, select
 
 _ROWS = "answer"
 
@@ -17,11 +17,6 @@ def limited(relation: Relation, limit: int | None) -> Relation:
     query = select([exp.Star()], [aliased(relation.query, "limited")])
     query.set("limit", exp.Limit(expression=exp.Literal.number(limit)))
     return Relation(query, relation.outputs)
-
-
-def as_columns(relation: Relation, terms: str) -> exp.Select:
-    """One text column for each term, in the style that the option `terms` names."""
-    return select(named(_spelled(relation, terms)), [aliased(relation.query, _ROWS)])
 
 
 def _spelled(relation: Relation, terms: str) -> list[exp.Expr]:
