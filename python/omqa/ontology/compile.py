@@ -9,7 +9,7 @@ from omqa.logic.datatypes import is_datatype
 from omqa.logic.graphs import reachable
 from omqa.logic.owl import Axiom
 from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
+from omqa.logic.terms import Const
 from omqa.ontology.clauses import Loss, X
 from omqa.ontology.datatypes import wider_datatypes
 from omqa.ontology.gaps import axiom_text
@@ -62,12 +62,13 @@ def _prepared(origins: Mapping[Rule, Axiom], losses: Sequence[Loss]) -> dict[Rul
     prepared: dict[Rule, Axiom] = {}
     for rule, axiom in origins.items():
         checkpoint()
-        if len(rule.head) > 1 and (unnamed := rule.existentials):
-            known: dict[Var, Term] = {}
-            for predicate, args in rule.head:
-                if len(args) == 1 and isinstance(args[0], Var) and args[0] in unnamed:
-                    if predicate in sole_members:
-                        known[args[0]] = sole_members[predicate]
+        if sole_members:
+            known = {
+                variable: sole_members[each.predicate]
+                for variable in rule.existentials
+                for each in rule.head
+                if each.args == (variable,) and each.predicate in sole_members
+            }
             rule = Rule(tuple(each.substitute(known) for each in rule.head), rule.body)
         for piece in pieces(rule):
             prepared.setdefault(piece, axiom)

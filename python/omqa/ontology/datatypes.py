@@ -1,6 +1,7 @@
 """The inclusions between datatypes, for values that are known to exist but have no spelling."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from omqa.logic.atoms import Predicate
 from omqa.logic.namespaces import OWL, RDF, XSD
@@ -21,7 +22,7 @@ _INCLUSIONS = [
     *(
         (XSD + narrow, XSD + wide)
         for names in map(str.split, _LINEAGES)
-        for narrow, wide in zip(names, names[1:], strict=False)
+        for narrow, wide in pairwise(names)
     ),
     (XSD + "decimal", OWL + "rational"),
     (OWL + "rational", OWL + "real"),

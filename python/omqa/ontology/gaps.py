@@ -27,7 +27,7 @@ _HINT = (
 )
 _SAME_AS_FACTS = Gap(
     "owl:sameAs",
-    "its facts make individuals equal, and equality is not inferred",
+    "it is stored like any property, and equality is not inferred",
     frozenset(),
     (CQ((X, Y), (SAME_AS(X, Y),)),),
 )
@@ -82,9 +82,12 @@ def gaps_for(queries: Sequence[CQ], context: Context) -> list[Gap]:
     gaps = list(theory.gaps)
     if _blocks(SAME_AS, None, context):
         gaps.append(_SAME_AS_FACTS)
+    atoms = [each for query in queries for each in query.body]
+    if any(each.predicate == SAME_AS for each in atoms):
+        # Even without facts, it holds of each individual and itself.
+        return [_SAME_AS_FACTS, *(gap for gap in theory.gaps if gap.equates)]
     if not gaps:
         return []
-    atoms = [each for query in queries for each in query.body]
     if any(map(_may_ask_anything, atoms)):
         return [g for g in gaps if g.predicates or any(_equated(e, context) for e in g.equates)]
     asked = (each.predicate for each in atoms if each.predicate != TRIPLE)

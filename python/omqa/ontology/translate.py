@@ -1,19 +1,21 @@
 """One axiom as existential rules and constraints, and what they leave out."""
 
-from collections.abc import Sequence
-from itertools import combinations, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, compress, pairwise, product
 from typing import Literal, NamedTuple, cast
 
 from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom
 from omqa.logic.owl import Axiom, Owl
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Const, Term, Var
-from omqa.ontology.clauses import Clauses, Loss, X, Y, Z, link
+from omqa.ontology.clauses import IDENTICAL, Atoms, Clauses, Loss, X, Y, Z, link
 from omqa.ontology.signature import Expression, concluded
 
 Support = Literal["full", "partial", "none"]
 
 _WITHOUT_MEANING = {"Ontology", "Declaration", "Import", "Annotation", "AnnotationAssertion"}
+# Facts of owl:sameAs raise a warning anyway, so a long rule need not try every mixture.
+_MOST_EQUALITIES = 3
 
 
 class Translation(NamedTuple):
@@ -42,7 +44,8 @@ def translate(axiom: Axiom) -> Translation:
     """
     clauses = Clauses()
     if isinstance(axiom, Rule):
-        clauses.add(axiom.head, axiom.body)
+        for body in _with_and_without_equality(axiom.body):
+            clauses.add(axiom.head, body)
     elif axiom.kind not in _WITHOUT_MEANING and not (
         _class_axiom(axiom, clauses)
         or _property_axiom(axiom, clauses)
@@ -50,6 +53,18 @@ def translate(axiom: Axiom) -> Translation:
     ):
         clauses.losses.append(Loss(f"{axiom.kind} is not supported", concluded(axiom)))
     return Translation(tuple(dict.fromkeys(clauses.rules)), tuple(dict.fromkeys(clauses.losses)))
+
+
+def _with_and_without_equality(body: Atoms) -> Iterator[Atoms]:
+    """`X = Y` holds of one term and itself, and by a fact of owl:sameAs."""
+    equalities = [each for each in body if each.predicate == SAME_AS]
+    if len(equalities) > _MOST_EQUALITIES:
+        choices: Iterable[Sequence[bool]] = [[each] * len(equalities) for each in (True, False)]
+    else:
+        choices = product((True, False), repeat=len(equalities))
+    for choice in choices:
+        identical = set(compress(equalities, choice))
+        yield tuple(IDENTICAL(*each.args) if each in identical else each for each in body)
 
 
 def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:

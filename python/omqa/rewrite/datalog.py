@@ -1,7 +1,7 @@
 """Give a program the definitions that it calls.
 
-With `ancestor` transitive and `parent ⊑ ancestor`, the call in `q(y) :- (parent(a, y) | ancestor'(a, y))`
-gets `ancestor'(x, z) :- parent(x, z)` and `ancestor'(x, z) :- ancestor'(x, y), parent(y, z)`.
+With `up` transitive and `parent ⊑ up`, the call in `q(y) :- (parent(a, y) | up'(a, y))` gets
+`up'(x, z) :- parent(x, z)` and `up'(x, z) :- up'(x, y), parent(y, z)`.
 """
 
 from collections import Counter

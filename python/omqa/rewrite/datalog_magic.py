@@ -4,7 +4,7 @@
 are known from constants, directly or through joins with them. Each call gets a copy of its own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 
 from omqa.compiler.context import Context
@@ -28,13 +28,20 @@ from omqa.rewrite.flatten import choose, flatten
 _MOST_COPIES = 24
 
 Places = tuple[int, ...]
+# The position of each goal that binds, and whether it takes the bindings of those before it.
+Order = Sequence[tuple[int, bool]]
 
 
-def push_constants(program: Program, context: Context) -> Program:
+def push_constants(
+    program: Program,
+    context: Context,
+    order: Callable[[Conjunction], Order | None] = lambda _: None,
+) -> Program:
+    """Where `order` has one for a branch, bindings pass from goal to goal in that order."""
     if any(is_tabled(each.predicate) for each in program.definitions):
         return program
     pusher = _Pusher({each.predicate: each.branches for each in program.definitions})
-    branches = tuple(pusher.into(branch, ()) for branch in program.branches)
+    branches = tuple(pusher.into(branch, (), order(branch)) for branch in program.branches)
     if pusher.copies:
         context.record("push constants", calls=pusher.copies)
     return assembled(program.arity, branches, pusher.definitions)
@@ -97,14 +104,17 @@ class _Pusher:
             rest.remove(at)
             yield at
 
-    def into(self, conjunction: Conjunction, given: Sequence[Goal]) -> Conjunction:
+    def into(
+        self, conjunction: Conjunction, given: Sequence[Goal], order: Order | None = None
+    ) -> Conjunction:
         """The conjunction with its calls narrowed, where the `given` goals hold too."""
         if not called_by([conjunction]):
             return conjunction
         goals, known = list(conjunction.goals), list(given)
         unreached = set(range(len(goals)))
-        for at in self.sideways(conjunction.goals, known):
-            goals[at] = self._narrowed(goals[at], known)
+        by_constants = ((at, True) for at in self.sideways(conjunction.goals, known))
+        for at, takes_bindings in by_constants if order is None else order:
+            goals[at] = self._narrowed(goals[at], known if takes_bindings else [])
             known.append(goals[at])
             unreached.remove(at)
         for at in unreached:

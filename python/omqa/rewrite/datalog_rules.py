@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from omqa.compiler.context import Context
-from omqa.logic.atoms import THING, Atom, Predicate, substitute
-from omqa.logic.datatypes import is_datatype
+from omqa.logic.atoms import Atom, Predicate, substitute
+from omqa.logic.datatypes import is_test
 from omqa.logic.graphs import reachable
 from omqa.logic.homomorphism import match
 from omqa.logic.rules import CQ, Rule
@@ -29,10 +29,6 @@ def adds_answers(head: tuple[Term, ...], atom: Atom, closure: Closure, theory: T
         if not any(answer in closure.implied_by(each) for each in body):
             return True
     return False
-
-
-def is_test(predicate: Predicate) -> bool:
-    return predicate == THING or is_datatype(predicate)
 
 
 class Needed(NamedTuple):
@@ -77,7 +73,7 @@ class Dependencies:
         first = len(self._rules)
         if pattern := self._patterns.get(predicate):
             self._rules.append((Rule((predicate(*pattern.head),), (pattern.atom,)), None))
-            for head, below in self._hierarchy._directly_below(pattern):
+            for head, below in self._hierarchy.directly_below(pattern):
                 self._rules.append((self._plain(Rule((predicate(*head),), (below,))), None))
         # Where the saturation has had its say, no body needs an unnamed individual.
         is_saturated = self._theory.is_all_horn

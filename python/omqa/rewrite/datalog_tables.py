@@ -10,10 +10,11 @@ from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values
 from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
+from omqa.logic.datatypes import is_test
 from omqa.logic.graphs import reachable
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Const, Term, Var, iri
-from omqa.rewrite.datalog_rules import Needed, is_test
+from omqa.rewrite.datalog_rules import Needed
 from omqa.rewrite.hierarchy import numbered
 from omqa.rewrite.unfold import unfold
 
