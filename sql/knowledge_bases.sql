@@ -3,7 +3,8 @@
 -- 0 for no level, then read, write and admin. Null if the schema is no knowledge base: one that
 -- an ordinary user owns could hold views that run that user's code as the caller.
 CREATE FUNCTION omqa_internal.rank(role name, kb_schema text) RETURNS int
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
+LANGUAGE plpgsql AS $$
 BEGIN
   RETURN (
     SELECT CASE

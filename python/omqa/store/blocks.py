@@ -23,7 +23,7 @@ FIXED_TAGS = {
 
 _BLOCKS_FOR_ANY_SET = 500
 _BLOCKS_FOR_COMMON_SETS = 1000
-_BLOCKS_FOR_DATATYPES = 1200
+_BLOCKS_FOR_DATATYPES = 300
 _COMMON = 8
 
 
@@ -59,20 +59,22 @@ def assign_blocks(schema: str, census: Mapping[Kind, int]) -> dict[Kind, int]:
         ):
             blocks.setdefault(Kind(tag, tuple(classes)), block)
     if missing := {kind: terms for kind, terms in census.items() if kind not in blocks}:
-        used = spi.value(f"SELECT count(*) FROM {schema}.blocks")
-        blocks |= _add_blocks(schema, _similar_together(deserving(missing, used)))
+        used = spi.rows(f"SELECT classes <> '{{}}', count(*) FROM {schema}.blocks GROUP BY 1")
+        blocks |= _add_blocks(schema, _similar_together(deserving(missing, dict(used))))
     return {kind: blocks[kind] if kind in blocks else _shared_block(kind) for kind in census}
 
 
-def deserving(census: Mapping[Kind, int], used: int) -> list[Kind]:
-    """The kinds that get a block of their own, when so many blocks exist already."""
+def deserving(census: Mapping[Kind, int], used: Mapping[bool, int]) -> list[Kind]:
+    """The kinds that get a block of their own, given how many blocks with classes and without."""
     chosen: list[Kind] = []
+    taken = Counter(used)
     for kind in sorted(census, key=lambda kind: (-census[kind], kind)):
         if not kind.classes:
             room = _BLOCKS_FOR_DATATYPES
         else:
             room = _BLOCKS_FOR_COMMON_SETS if census[kind] >= _COMMON else _BLOCKS_FOR_ANY_SET
-        if used + len(chosen) < room:
+        if taken[bool(kind.classes)] < room:
+            taken[bool(kind.classes)] += 1
             chosen.append(kind)
     return chosen
 

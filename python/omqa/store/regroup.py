@@ -105,7 +105,7 @@ def _free_blocks(schema: str, blocks: Collection[int], census: Mapping[Kind, int
     kinds = read_kinds(schema)
     others = {kind for block, kind in kinds.items() if block not in blocks}
     rivals = {kind: n for kind, n in census.items() if not kind.is_untyped and kind not in others}
-    wanted = set(deserving(rivals, len(others)))
+    wanted = set(deserving(rivals, Counter(bool(kind.classes) for kind in others)))
     freed = []
     for block, kind in kinds.items():
         if block in blocks and kind in wanted:
