@@ -49,7 +49,7 @@ BEGIN
     HINT = 'Give one column for each variable, in the order of the query.';
 END $$;
 
-CREATE OR REPLACE FUNCTION omqa_select(
+CREATE FUNCTION omqa_select(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}'
 ) RETURNS SETOF record STABLE SET search_path = pg_catalog, pg_temp SET jit = off
 LANGUAGE plpgsql AS $$

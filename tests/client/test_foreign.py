@@ -46,6 +46,8 @@ def remote():
             for target, source in {
                 ":ada :slow {n} .": "SELECT 1 AS n FROM pg_sleep(600)",
                 ":ada :note {n} .": "SELECT 7 AS n",
+                ":ada :note {word}@de .": "SELECT 'Katze' AS word",
+                ":ada :note {year}^^xsd:gYear .": "SELECT '1999' AS year",
                 ":ada :note {d} .": "SELECT date '2020-01-31' AS d",
             }.items():
                 db.execute("SELECT omqa_map(%s, %s, kb => 'sky')", [target, source])
@@ -112,7 +114,7 @@ def test_table_names_differ_within_63_bytes():
 def test_binding_a_value_loses_no_row(table, query):
     notes = table(query, "x", "y")
     rows = list(notes.scan([]))
-    assert {"O'Neil", "42", "chat", "7", "2020-01-31"} < {row["y"] for row in rows}
+    assert {"O'Neil", "42", "chat", "7", "Katze", "1999", "2020-01-31"} < {row["y"] for row in rows}
     for value in {row["y"] for row in rows} | {"absent", "", "<", "a b"}:
         assert notes.bindings([Condition("y", [value])]) == [{"y": {"text": value}}]
         assert scan(notes, y=[value]) == short(r.values() for r in rows if r["y"] == value), value

@@ -36,4 +36,3 @@ def run(code):
 
     known = {"BadValue": BadValue, "Message": Message, "plpy": plpy, "say": say}
     exec(code, {**known, "recurse": recurse, "spin": spin})
-    return [(1, "one")]

@@ -22,7 +22,6 @@ CREATE FUNCTION path_of_caller() RETURNS text AS @python(probe.path, search_path
 CREATE FUNCTION run(code text) RETURNS void VOLATILE SET jit = off AS @python(probe.run);
 CREATE FUNCTION run_stable(code text) RETURNS void STABLE AS @python(probe.run);
 CREATE FUNCTION run_definer(code text) RETURNS void SECURITY DEFINER AS @python(probe.run);
-CREATE FUNCTION run_records(code text) RETURNS SETOF record STABLE AS @python(probe.run);
 """
 
 
@@ -54,7 +53,6 @@ def test_values_arrive_and_return(probed):
         "SELECT * FROM as_pairs(2)": pairs,
         "SELECT * FROM arrays(3)": [([],), (["a"],), (["a", "a"],)],
         "SELECT path_of_caller()": [('"$user", public',)],
-        "SELECT * FROM run_records('') AS t(i int, a text)": [(1, "one")],
     }.items():
         assert probed.execute(query).fetchall() == rows, query
 

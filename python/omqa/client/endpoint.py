@@ -21,14 +21,12 @@ from omqa.client.database import (
     report,
     sparql_form,
 )
-from omqa.client.results import WRITERS
+from omqa.client.results import GRAPH_WRITERS, WRITERS
 from omqa.errors import BadValue, LimitExceeded, Message, NotSupported, OmqaError
 
 PATH = "/sparql"
 WARNING_HEADER = "Omqa-Warning"
 
-# N-Triples is also Turtle.
-_GRAPH_TYPES = ("text/turtle", "application/n-triples", "application/turtle", "text/plain")
 _FORM = "application/x-www-form-urlencoded"
 _READ_ONLY = "this endpoint is read-only"
 _HEADER_CHARACTERS = 500
@@ -83,9 +81,9 @@ class Endpoint:
             return Response(status=204)
         query = _read_query(request)
         is_graph = gives_graph(query)
-        media_type = _negotiate(request, _GRAPH_TYPES if is_graph else list(WRITERS))
+        media_type = _negotiate(request, list(GRAPH_WRITERS if is_graph else WRITERS))
         with self._knowledge_base() as (kb, messages):
-            body = self._graph(kb, query) if is_graph else self._solutions(kb, query, media_type)
+            body = (self._graph if is_graph else self._solutions)(kb, query, media_type)
         response = Response(body, content_type=f"{media_type}; charset=utf-8")
         warnings = dict.fromkeys(each.text for each in messages if each.level == "warning")
         for text in islice(warnings, _WARNING_HEADERS):
@@ -117,10 +115,10 @@ class Endpoint:
         self._check_size(results.get("results", {}).get("bindings", ()))
         return WRITERS[media_type](results)
 
-    def _graph(self, kb: KnowledgeBase, query: str) -> str:
+    def _graph(self, kb: KnowledgeBase, query: str, media_type: str) -> str:
         triples = kb.rows("omqa_construct", query, options={"limit": self.limits.rows + 1})
         self._check_size(triples)
-        return "".join(f"{line}\n" for (line,) in triples)
+        return GRAPH_WRITERS[media_type]("".join(f"{line}\n" for (line,) in triples))
 
     def _check_size(self, rows: Sequence[object]) -> None:
         if len(rows) > self.limits.rows:

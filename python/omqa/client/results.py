@@ -1,6 +1,6 @@
-"""Writes SPARQL results, given in their JSON format, in each of the W3C formats.
+"""Writes solutions, given as SPARQL JSON, and graphs, given as N-Triples, in the W3C formats.
 
-RDF libraries will not do: they refuse names without a base, or normalise literals.
+RDF libraries will not do for solutions: they refuse names without a base, or normalise literals.
 """
 
 import csv
@@ -9,7 +9,10 @@ import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+from xml.etree import ElementTree
 from xml.sax.saxutils import escape, quoteattr
+
+import pyoxigraph
 
 from omqa.errors import NotSupported
 from omqa.logic.namespaces import XSD_STRING
@@ -18,6 +21,7 @@ from omqa.logic.terms import BLANK, IRI, Const
 Results = Mapping[str, Any]
 JsonTerm = Mapping[str, str]
 
+_OTHER_FORMAT = "Ask for another format."
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -32,12 +36,7 @@ def as_xml(results: Results) -> str:
     else:
         rows = "".join(map(_xml_result, results["results"]["bindings"]))
         body = f"<results>\n{rows}</results>"
-    if forbidden := _NOT_XML.search(body):
-        raise NotSupported(
-            f"an answer holds the character U+{ord(forbidden[0]):04X}, which XML cannot carry",
-            hint="Ask for application/sparql-results+json.",
-        )
-    return (
+    return _checked_xml(
         '<?xml version="1.0"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
         f"<head>{head}</head>\n{body}\n</sparql>\n"
     )
@@ -53,7 +52,24 @@ def as_tsv(results: Results) -> str:
     return "".join("\t".join(row) + "\n" for row in _table(results, "?", _turtle))
 
 
-# The first is the default.
+def as_rdf_xml(ntriples: str) -> str:
+    triples = pyoxigraph.parse(ntriples, pyoxigraph.RdfFormat.N_TRIPLES, lenient=True)
+    try:
+        written = pyoxigraph.serialize(triples, format=pyoxigraph.RdfFormat.RDF_XML) or b""
+        ElementTree.fromstring(text := _checked_xml(written.decode()).replace("\r", "&#13;"))
+    except (SyntaxError, OSError) as error:  # Not every property's name is one in XML.
+        raise NotSupported(
+            f"RDF/XML cannot carry this graph: {error}", hint=_OTHER_FORMAT
+        ) from None
+    return text
+
+
+# In each, the first is the default. N-Triples is also Turtle.
+GRAPH_WRITERS: dict[str, Callable[[str], str]] = {
+    **dict.fromkeys(("text/turtle", "application/n-triples", "application/turtle"), str),
+    "application/rdf+xml": as_rdf_xml,
+    "text/plain": str,
+}
 WRITERS: dict[str, Callable[[Results], str]] = {
     "application/sparql-results+json": as_json,
     "application/sparql-results+xml": as_xml,
@@ -62,6 +78,13 @@ WRITERS: dict[str, Callable[[Results], str]] = {
     "application/json": as_json,
     "application/xml": as_xml,
 }
+
+
+def _checked_xml(text: str) -> str:
+    if forbidden := _NOT_XML.search(text):
+        message = f"an answer holds the character U+{ord(forbidden[0]):04X}, which XML cannot carry"
+        raise NotSupported(message, hint=_OTHER_FORMAT)
+    return text
 
 
 def _variables(results: Results) -> list[str]:

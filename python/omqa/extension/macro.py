@@ -36,7 +36,7 @@ if "call" not in SD:
                    "It belongs in %s." % path, 'Run "omqa install" on the server.']
         return {failed}
     SD["call"] = Function({arguments})
-return SD["call"]{method}(args)"""
+return SD["call"].{method}(args)"""
 
 # RAISE refuses a null option, and shows an empty one.
 _RAISE = """\
@@ -67,10 +67,6 @@ def _expand(call: re.Match[str], version: str) -> str:
     if passes_path:
         parameters.append(("search_path", "text"))
         values.append("pg_catalog.current_setting('search_path')")
-    if function.result.lower() == "record":
-        body = _python_body(function, target, parameters, [], version)
-        return f"{head}\n{_PIN}\nLANGUAGE plpython3u AS $python$\n{body}\n$python$;"
-
     results = [column.type for column in function.columns]
     results = results or ["boolean" if function.result.lower() == "void" else function.result]
     hidden = "omqa_internal.py_" + function.name.removeprefix("omqa_internal.").split(".")[-1]
@@ -98,14 +94,11 @@ def _python_body(
     version: str,
 ) -> str:
     failed = "(failure" + ", None" * len(results) + ")"
-    method = ".rows" if function.is_set else ".row"
-    if not results:
-        failed, method = "plpy.error(failure[1], sqlstate=failure[0])", ".records"
     return _PYTHON.format(
         failed=f"[{failed}]" if function.is_set else failed,
         version=version,
         arguments=", ".join(map(repr, (version, target, parameters, results))),
-        method=method,
+        method="rows" if function.is_set else "row",
     )
 
 

@@ -52,16 +52,6 @@ class Function:
         except BaseException as error:
             yield self._failed(error)
 
-    def records(self, arguments: Sequence[object]) -> list[object]:
-        """For SETOF record, which no wrapper can pass on."""
-        try:
-            return list(self._call(arguments))
-        except BaseException as error:
-            sqlstate, message, detail, hint = _failure(error)
-        raised = plpy.Error(message)
-        raised.sqlstate, raised.detail, raised.hint = sqlstate, detail, hint
-        raise raised
-
     def _call(self, arguments: Sequence[object]) -> Any:
         if self._function is None:
             _check_version(self._sql_version)
