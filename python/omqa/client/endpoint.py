@@ -14,6 +14,7 @@ from psycopg_pool import ConnectionPool
 from werkzeug import Request, Response, exceptions
 
 from omqa.client.database import (
+    Connection,
     KnowledgeBase,
     as_error,
     as_message,
@@ -136,6 +137,20 @@ class Endpoint:
             headers["Access-Control-Allow-Origin"] = request.origin
             headers["Access-Control-Allow-Headers"] = "Accept, Content-Type"
             headers["Access-Control-Expose-Headers"] = WARNING_HEADER
+
+
+def open_pool(conninfo: str, size: int) -> ConnectionPool:
+    def check(connection: Connection) -> None:
+        try:
+            pool.check_connection(connection)
+        except psycopg.Error:
+            pool.check()  # After a restart all are dead, and the pool would pause after each.
+            raise
+
+    pool: ConnectionPool = ConnectionPool(
+        conninfo, min_size=1, max_size=size, check=check, open=True
+    )
+    return pool
 
 
 def is_loopback(host: str) -> bool:

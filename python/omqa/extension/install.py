@@ -42,6 +42,7 @@ def install_for_now(postgres: Postgres) -> None:
     """Install into a mirror, quickly: the dependencies are links into a shared cache."""
     python = postgres.python()
     folder = library_folder(postgres)
+    library.byte_compile(sources.PACKAGE, python)  # For the next server too, if we may write.
     library.copy_package(folder, python)
     for package in library.cached_dependencies(python).iterdir():
         (folder / package.name).symlink_to(package)

@@ -15,9 +15,10 @@ from omqa.extension.sources import SetupError
 
 
 def copy_package(folder: Path, python: Path) -> None:
-    ignored = shutil.ignore_patterns("__pycache__", "files")
+    """Compiled files come along with their dates, so only the outdated are compiled again."""
+    ignored = shutil.ignore_patterns("*-pytest-*.pyc", "files")
     shutil.copytree(sources.PACKAGE, folder / "omqa", ignore=ignored)
-    _byte_compile(folder / "omqa", python)
+    byte_compile(folder / "omqa", python)
 
 
 def copy_dependencies(folder: Path, python: Path) -> None:
@@ -28,7 +29,7 @@ def copy_dependencies(folder: Path, python: Path) -> None:
             _copy_distribution(distribution, folder)
     else:
         _pip_install(folder, python)
-    _byte_compile(folder, python)
+    byte_compile(folder, python)
 
 
 def cached_dependencies(python: Path) -> Path:
@@ -95,6 +96,6 @@ def _pip_install(folder: Path, python: Path) -> None:
         raise SetupError(f"pip could not install the server's packages:\n{result.stderr.strip()}")
 
 
-def _byte_compile(folder: Path, python: Path) -> None:
+def byte_compile(folder: Path, python: Path) -> None:
     # The server may not write here, so without this every connection would compile again.
     subprocess.run([python, "-I", "-m", "compileall", "-qq", folder], check=False)

@@ -30,9 +30,9 @@ def columns(cq: str | None, kb: str | None) -> list[tuple[str, bool]]:
 def estimate(cq: str | None, kb: str | None, options: object, bind: object) -> float:
     """A SPARQL query is taken to be as large as its largest basic graph pattern."""
     context = open_context(kb, options)
-    context.rewritings = programs = []
+    context.rewritings = []
     compile_text(required(cq, "cq"), context, read_bind(bind, context.knowledge))
-    rows = max((_rows(program, context) for program in programs), default=1.0)
+    rows = max((_rows(program, context) for program in context.rewritings), default=1.0)
     return rows if context.options.limit is None else min(rows, context.options.limit)
 
 

@@ -78,19 +78,16 @@ def serve(
 
     Whoever reaches the port can read all that the database user can: there is no login.
     """
-    from psycopg_pool import ConnectionPool
     from waitress.server import create_server
 
-    from omqa.client.endpoint import PATH, Endpoint, Limits, is_loopback
+    from omqa.client.endpoint import PATH, Endpoint, Limits, is_loopback, open_pool
 
     with target.open() as kb:
         kb.value("omqa_ask", "ASK {}")  # A wrong name or a missing grant stops us here.
     logging.basicConfig(format="%(message)s")
     logging.getLogger("waitress").setLevel(logging.INFO)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    with ConnectionPool(
-        target.conninfo, min_size=1, max_size=connections, check=ConnectionPool.check_connection
-    ) as pool:
+    with open_pool(target.conninfo, connections) as pool:
         limits = Limits(timeout, max_rows)
         endpoint = Endpoint(pool, target.kb, kb.schema, limits, is_loopback(host), cors)
         try:
