@@ -97,3 +97,39 @@ IMMUTABLE PARALLEL SAFE LANGUAGE sql
 RETURN CASE WHEN content ~ '^[-A-Za-z0-9._~ /:]*$'
   THEN replace(replace(replace(content, ' ', '%20'), '/', '%2F'), ':', '%3A')
   ELSE omqa_internal.percent_encode(content) END;
+
+-- The way back, for looking a stored term up in a user's index. Each gives the value that is
+-- spelled exactly so, or null.
+
+CREATE FUNCTION omqa_internal.matched_group(content text, pattern text, number integer)
+RETURNS text IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
+RETURN (regexp_match(content, pattern))[number];
+
+CREATE FUNCTION omqa_internal.spelled_integer(spelling text) RETURNS bigint
+IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
+RETURN CASE WHEN spelling !~ '^(0|-?[1-9][0-9]{0,18})$' THEN NULL
+  WHEN spelling::numeric BETWEEN -9223372036854775808 AND 9223372036854775807
+  THEN spelling::bigint END;
+
+CREATE FUNCTION omqa_internal.spelled_uuid(spelling text) RETURNS uuid
+IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
+RETURN CASE WHEN spelling ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' THEN spelling::uuid END;
+
+CREATE FUNCTION omqa_internal.percent_decode(spelling text) RETURNS text
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  -- Well-formed UTF-8 without NUL, since catching an error would forbid parallel plans.
+  encoded CONSTANT text := replace('%(0[1-9A-F]|[1-7].)|%(C[2-9A-F]|D.)@|%E0%[AB].@|%ED%[89].@'
+    '|%E[1-9ABCEF]@@|%F0%[9AB].@@|%F[1-3]@@@|%F4%8.@@', '@', '%[89AB].');
+  content text := spelling;
+BEGIN
+  IF strpos(spelling, '%') > 0 THEN
+    IF spelling ~ '%(?![0-9A-F]{2})' OR spelling !~ ('^([^%]|' || encoded || ')*$') THEN
+      RETURN NULL;
+    END IF;
+    SELECT convert_from(string_agg(CASE WHEN left(piece[1], 1) = '%'
+      THEN decode(substr(piece[1], 2), 'hex') ELSE convert_to(piece[1], 'UTF8') END, ''), 'UTF8')
+    INTO content FROM regexp_matches(spelling, '%..|[^%]+', 'g') piece;
+  END IF;
+  RETURN CASE WHEN omqa_internal.iri_safe(content) = spelling THEN content END;
+END $$;

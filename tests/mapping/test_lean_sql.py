@@ -102,7 +102,7 @@ def test_joins_are_on_keys_and_only_between_templates_that_can_meet(staff):
     assert tables(staff, query) == ["dept", "staff"]
     assert "||" not in sql_of(staff, query)
     assert ("n21", "d2") in answers(staff, query)
-    assert tables(staff, "q(x) :- Dept(x), Person(x)") == []
+    assert not {"dept", "staff"} & set(tables(staff, "q(x) :- Dept(x), Person(x)"))
 
 
 def test_constants_reach_the_indexes(staff):
@@ -117,7 +117,7 @@ def test_constants_reach_the_indexes(staff):
 
 def test_a_few_stored_facts_look_up_a_large_table(staff):
     load(staff, f"<{EX}p/17> a ex:Winner . <{EX}p/018> a ex:Winner . ex:x a ex:Winner .", "turtle")
-    staff.execute("SELECT omqa_analyze()")
+    staff.execute("ANALYZE")
     query = "q(n) :- Winner(x), name(x, n)"
     assert column(staff, query) == ["n17"]
     assert "staff_pkey" in plan_of(staff, query)
@@ -148,6 +148,6 @@ def test_many_templates_do_not_multiply(kb):
         kb, " ".join(f"ex:{s}{{a}} ex:to ex:{o}{{b}} ." for s in kinds for o in kinds), "TABLE edge"
     )
     query = "q(a, g) :- to(a, b), to(b, c), to(c, d), to(d, e), to(e, f), to(f, g)"
-    assert len(tables(kb, query)) < 2000  # Multiplied out, there would be 6^7 joins.
+    assert len(tables(kb, query)) < 500  # Multiplied out, there would be 6^7 joins.
     expected = [(f"{EX}{s}1", f"{EX}{o}{n}") for s in kinds for o in kinds for n in (1, 2)]
     assert answers(kb, query) == expected

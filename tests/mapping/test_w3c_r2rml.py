@@ -9,7 +9,7 @@ from tests.mapping.helpers import export, load
 # omqa merges named graphs, so these are compared with their expected graphs merged.
 NEED_NAMED_GRAPHS = {"0006a", "0007b", "0007e", "0007f", "0008a", "0009b"}
 # Five cases have a second mapping for MySQL, which is not run.
-NEED_MYSQL = {"0002d", "0003b", "0011a", "0014b", "0014d"}
+NEED_MYSQL = {"0002d", "0003b", "0014a", "0014b", "0014c"}
 
 CASES = """
 PREFIX t: <http://purl.org/NET/rdb2rdf-test#> PREFIX dc: <http://purl.org/dc/terms/>

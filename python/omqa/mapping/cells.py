@@ -15,6 +15,7 @@ from omqa.mapping.shapes import (
     is_injective,
     overlap,
     shape_of,
+    values_in,
     values_of,
 )
 from omqa.mapping.values import (
@@ -144,18 +145,29 @@ def may_meet(left: Form, right: Form) -> bool:
     return bool(common)
 
 
-def equate(left: Cell, right: Cell) -> list[Equality] | None:
-    """What makes two cells the same term, or None if they never are."""
+def equate(left: Cell, right: Cell, left_is_rare: bool = False) -> list[Equality] | None:
+    """What makes two cells the same term, or None if they never are.
+
+    A mapped term is looked up in the dictionary, unless the stored ones are far fewer: then they
+    are taken apart, and looked up in the user's table.
+    """
     if not may_meet(left.form, right.form):
         return None
     kept: list[Equality] = []
-    for one, other in _pairs(left, right):
+    for one, other in (left_is_rare and _taken_apart(left, right)) or _pairs(left, right):
         if isinstance(one, Literal) and isinstance(other, Literal):
             if one.text != other.text:
                 return None
         elif one != other:
             kept += _on_columns(one, other) or _on_columns(other, one) or [(one, other)]
     return kept
+
+
+def _taken_apart(stored: Cell, mapped: Cell) -> list[Equality]:
+    if isinstance(stored.form, Ids) and isinstance(mapped.form, Shape):
+        if keys := values_in(mapped.form, text_of(stored)):
+            return [*zip(mapped.values, keys, strict=True), (tag_of(stored), tag_of(mapped))]
+    return []
 
 
 def _pairs(left: Cell, right: Cell) -> Iterable[Equality]:

@@ -1,15 +1,22 @@
-"""The W3C direct mapping: a class for each table, and a property for each column and foreign key."""
+"""The W3C direct mapping: a class for each table, a property for each column and foreign key."""
 
 from collections.abc import Mapping as ByName
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlglot import exp
-
 from omqa.logic.namespaces import RDF_TYPE
 from omqa.logic.terms import BLANK, IRI, iri
 from omqa.mapping.lexical import iri_safe
-from omqa.mapping.model import Mapping, Reference, TermMap, column, constant, template, triple
+from omqa.mapping.model import (
+    Mapping,
+    Reference,
+    TermMap,
+    column,
+    constant,
+    quoted,
+    template,
+    triple,
+)
 
 
 class ForeignKey(NamedTuple):
@@ -35,7 +42,7 @@ def direct_mapping(table: Table, tables: ByName[str, Table], base: str) -> Mappi
     subject = _row(table, base)
     patterns = [triple(subject, constant(iri(RDF_TYPE)), constant(iri(name)))]
     for each in table.columns:
-        value = column(_quoted(each))
+        value = column(quoted(each))
         patterns.append(triple(subject, constant(iri(f"{name}#{iri_safe(each)}")), value))
     references = []
     for key in table.foreign_keys:
@@ -43,18 +50,14 @@ def direct_mapping(table: Table, tables: ByName[str, Table], base: str) -> Mappi
         parent = tables[key.table]
         own = dict(zip(key.referenced, key.columns, strict=True))
         if key.has_same_types and own.keys() == set(parent.primary_key):
-            columns = tuple(_quoted(own[each]) for each in parent.primary_key)
+            columns = tuple(quoted(own[each]) for each in parent.primary_key)
             patterns.append(triple(subject, link, _row(parent, base)._replace(columns=columns)))
         else:
-            joins = tuple((_quoted(mine), _quoted(theirs)) for theirs, mine in own.items())
+            joins = tuple((quoted(mine), quoted(theirs)) for theirs, mine in own.items())
             pattern = triple(subject, link, _row(parent, base))
             references.append(Reference(_source(parent), True, joins, (pattern,)))
     label = f"{table.schema}.{table.name}"
     return Mapping(label, _source(table), tuple(patterns), tuple(references), is_table=True)
-
-
-def _quoted(name: str) -> str:
-    return exp.to_identifier(name, quoted=True).sql(dialect="postgres")
 
 
 def _row(table: Table, base: str) -> TermMap:
@@ -64,7 +67,7 @@ def _row(table: Table, base: str) -> TermMap:
         return template(parts, columns, BLANK)
     first, *rest = (f"{iri_safe(each)}=" for each in table.primary_key)
     parts = [f"{base}{iri_safe(table.name)}/{first}", *(f";{each}" for each in rest), ""]
-    return template(parts, list(map(_quoted, table.primary_key)), IRI)
+    return template(parts, list(map(quoted, table.primary_key)), IRI)
 
 
 def _source(table: Table) -> str:
@@ -72,4 +75,4 @@ def _source(table: Table) -> str:
         "tableoid, ctid" if table.has_row_ids else 'omqa_internal.any_text(t.*) AS "whole row"'
     )
     columns = "*" if table.primary_key else f"*, {identity}"
-    return f"SELECT {columns} FROM {_quoted(table.schema)}.{_quoted(table.name)} AS t"
+    return f"SELECT {columns} FROM {quoted(table.schema)}.{quoted(table.name)} AS t"

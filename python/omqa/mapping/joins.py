@@ -28,6 +28,9 @@ from omqa.mapping.shapes import Shape
 from omqa.mapping.values import Literal
 
 _MOST_COMBINATIONS = 48
+_MOST_WRITTEN = 200
+# Taking a stored term apart costs about as much as looking up this many mapped ones.
+_RARE = 4
 # Unions of one form stay subqueries, unless multiplying them out gives this few branches.
 _FEW_BRANCHES = 3
 # PostgreSQL cannot look a key up inside a union. So beside a constant, large ones are spread.
@@ -73,9 +76,7 @@ def join(head: Sequence[Term], operands: Sequence[Operand]) -> list[Select]:
     if len(operands) == 1:
         variables, selects = operands[0]
         return [s for select in selects if (s := _assemble(head, [(variables, select)]))]
-    while len(found := list(islice(_combinations(operands), _MOST_COMBINATIONS + 1))) > (
-        _MOST_COMBINATIONS
-    ):
+    while (found := _few_combinations(operands)) is None:
         operands = _widened(operands)
     joined = (
         _assemble(head, parts)
@@ -127,6 +128,14 @@ def _implies(premise: Operand, conclusion: Operand) -> bool:
         if not any(known.is_within(select, positions) for select in conclusion.selects):
             return False
     return True
+
+
+def _few_combinations(operands: Sequence[Operand]) -> list[list[Operand]] | None:
+    """None if there are too many, or if they would repeat large unions too often."""
+    found = list(islice(_combinations(operands), _MOST_COMBINATIONS + 1))
+    written = sum(len(each.selects) for combination in found for each in combination)
+    most = max(_MOST_WRITTEN, 2 * sum(len(each.selects) for each in operands))
+    return found if len(found) <= _MOST_COMBINATIONS and written <= most else None
 
 
 def _combinations(operands: Sequence[Operand]) -> Iterator[list[Operand]]:
@@ -191,17 +200,21 @@ def _assemble(
     checkpoint()
     whole = Select(())
     cells: dict[Term, list[Cell]] = {}
+    rows: dict[Cell, float] = {}
     for terms, part in parts:
         if offset := len(whole.inputs):
             part = part.moved({n: n + offset for n in range(len(part.inputs))}, part.inputs)
         equalities = [*whole.equalities, *part.equalities]
+        rows.update(dict.fromkeys(part.head, estimate(part)))
         for term, cell in zip(terms, part.head, strict=True):
             known = cells.setdefault(term, [constant_cell(term)] if isinstance(term, Const) else [])
             if known:
                 partner = min(known, key=lambda each: (each.form != cell.form, _cost(each.form)))
-                if (more := equate(partner, cell)) is None:
+                fewer, more = sorted((partner, cell), key=lambda each: rows.get(each, 1))
+                is_rare = rows.get(fewer, 1) * _RARE < rows.get(more, 1)
+                if (same := equate(fewer, more, is_rare)) is None:
                     return None
-                equalities += more
+                equalities += same
             known.append(cell)
         whole = Select((), whole.inputs + part.inputs, tuple(equalities), whole.tests + part.tests)
     answer = tuple(

@@ -120,7 +120,7 @@ def find_column(name: str, columns: Sequence[str], is_table: bool = False) -> in
     """
     name = name.strip()
     if len(name) > 1 and name[0] == name[-1] == '"':
-        spellings = [name[1:-1].replace('""', '"')]
+        spellings = [unquoted(name)]
     elif is_table:
         spellings = [_folded(name)]
     else:
@@ -134,8 +134,16 @@ def find_column(name: str, columns: Sequence[str], is_table: bool = False) -> in
             )
         if spelling in columns:
             return columns.index(spelling)
-    listed = ", ".join('"' + each.replace('"', '""') + '"' for each in columns)
+    listed = ", ".join(map(quoted, columns))
     raise UnknownName(f"the source has no column {name}", hint=f"Its columns are: {listed}.")
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def unquoted(name: str) -> str:
+    return name[1:-1].replace('""', '"') if name.startswith('"') else name
 
 
 def _folded(name: str) -> str:

@@ -1,9 +1,8 @@
-"""The shape of a mapped term: fixed text around typed values. Constants and columns are shapes too."""
+"""The shape of a mapped term: fixed text around typed values. A constant or a column is one too."""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from os.path import commonprefix
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -11,12 +10,18 @@ from omqa.logic.datatypes import EXTENSIONS
 from omqa.logic.namespaces import XSD
 from omqa.logic.terms import BLANK, Const
 from omqa.mapping import patterns
-from omqa.mapping.kinds import DECIMAL, DOUBLE, INTEGER, TEXT, Kind
+from omqa.mapping.kinds import DECIMAL, DOUBLE, INTEGER, TEXT, UUID, Kind
 from omqa.mapping.lexical import iri_safe
 from omqa.mapping.values import Literal, Operator, Value, concatenate, text
 
 _IRI_SAFE = Operator("omqa_internal.iri_safe(_0)")
 _BLANK_LABEL = Operator("omqa_internal.blank_label(_0)")
+_PERCENT_DECODE = Operator("omqa_internal.percent_decode(_0)")
+_GROUP = Operator("omqa_internal.matched_group(_0, _1, _2)")
+_READERS = {
+    INTEGER: Operator("omqa_internal.spelled_integer(_0)"),
+    UUID: Operator("omqa_internal.spelled_uuid(_0)"),
+}
 _LABEL = re.compile("m((?:[0-9a-f]{2})*)")
 _NUMBERS = EXTENSIONS[XSD + "decimal"].tags | {XSD + "double", XSD + "float"}
 _remembered = lru_cache(maxsize=1 << 14)
@@ -105,8 +110,8 @@ def overlap(left: Shape, right: Shape) -> bool:
         return values_of(right, left.parts[0]) is not None
     if not right.kinds:
         return values_of(left, right.parts[0]) is not None
-    alike = len(commonprefix([left.parts[0], right.parts[0]]))
-    if alike < min(len(left.parts[0]), len(right.parts[0])):
+    alike = min(len(left.parts[0]), len(right.parts[0]))
+    if left.parts[0][:alike] != right.parts[0][:alike]:
         return False
     return patterns.intersect(
         *(
@@ -153,6 +158,21 @@ def values_of(shape: Shape, content: str) -> tuple[Literal, ...] | None:
         if shape.escapes and iri_safe(spelled) != written:
             return None
         values.append(Literal(value.sql, kind.sql_type))
+    return tuple(values)
+
+
+def values_in(shape: Shape, content: Value) -> tuple[Value, ...] | None:
+    """`values_of` in SQL, with nulls for no match. None for a shape that SQL cannot take apart."""
+    if shape.tag == BLANK or not shape.kinds or not set(shape.kinds) <= {TEXT, *_READERS}:
+        return None
+    pattern = text(f"^{expression_of(shape)}$")
+    values = []
+    for group, kind in enumerate(shape.kinds, start=1):
+        written = (
+            content if shape.is_column else _GROUP(content, pattern, Literal(str(group), "bigint"))
+        )
+        reader = _READERS.get(kind, _PERCENT_DECODE if shape.escapes else None)
+        values.append(reader(written) if reader else written)
     return tuple(values)
 
 

@@ -27,6 +27,16 @@ class Output(NamedTuple):
     """None in an opaque source."""
 
 
+class Stamp(NamedTuple):
+    """A table as it was when mapped, to notice that a name or a type has changed."""
+
+    schema: str
+    name: str
+    columns: tuple[str, ...]
+    types: str
+    """A digest."""
+
+
 class Source(NamedTuple):
     sql: str
     """PostgreSQL's own rendering, which depends on no setting."""
@@ -38,8 +48,8 @@ class Source(NamedTuple):
     is_opaque: bool = False
     is_countable: bool = False
     """Whether the rows of one table decide its rows, each for itself and for good."""
-    stamps: tuple[str, ...] = ()
-    """Of each table when mapped, to notice that a type has changed."""
+    stamps: tuple[Stamp, ...] = ()
+    """Of each table. Only where `sql` is still needed: if opaque, or for computed outputs."""
 
 
 class Definition(NamedTuple):
@@ -72,7 +82,8 @@ def _source(
         for key, (name, sql_type, expression) in outputs.items()
     }
     tests = tuple(_expression(*each) for each in conditions)
-    return Source(sql, tuple(tables), decoded, tests, opaque, countable, tuple(stamps))
+    seen = tuple(Stamp(schema, name, tuple(own), types) for schema, name, own, types in stamps)
+    return Source(sql, tuple(tables), decoded, tests, opaque, countable, seen)
 
 
 def _expression(sql: str, columns: Any) -> Expression:

@@ -123,8 +123,9 @@ class Prober:
             and len(tables) == 1
             and is_lasting
             and not _READS_SETTINGS.search(tree),
-            stamps=tuple(each.stamp for each in tables),
         )
+        if not all(each and each.is_column for each in expressions):
+            source = source._replace(stamps=tuple(each.stamp for each in tables))
         return Probed(names or [each.name for each in outputs], outputs, source)
 
     def _analysed(self, sql: str, types: list[SqlType]) -> Analysis | None:

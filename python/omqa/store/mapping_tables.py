@@ -11,6 +11,7 @@ from uuid import uuid4
 from omqa.mapping.assertions import MappedTable, TableColumn
 from omqa.mapping.kinds import SqlType
 from omqa.mapping.selects import UNKNOWN_ROWS, UserTable
+from omqa.mapping.sources import Stamp
 from omqa.store import spi
 
 _ROW_ID = (TableColumn("tableoid", SqlType("oid"), True), TableColumn("ctid", SqlType("tid"), True))
@@ -63,10 +64,11 @@ class Registered:
         columns = (known.get(name) or TableColumn(name, SqlType("text")) for name in self.columns)
         return MappedTable(table, tuple(columns))
 
-    @cached_property
-    def stamp(self) -> str:
-        types = [each.sql_type for each in self.live.values()]
-        return sha256(json.dumps(types).encode()).hexdigest()[:12]
+    @property
+    def stamp(self) -> Stamp:
+        table = self.mapped.table
+        types = sha256(repr([each.sql_type for each in self.live.values()]).encode()).hexdigest()
+        return Stamp(table.schema, table.name, tuple(self.columns), types[:12])
 
 
 def read_tables(schema: str) -> dict[str, Registered]:

@@ -10,6 +10,7 @@ from omqa.logic.atoms import TRIPLE
 from omqa.mapping.assertions import Counter
 from omqa.mapping.catalog import Mappings
 from omqa.mapping.kinds import NONDETERMINISTIC, SqlType
+from omqa.mapping.renames import with_old_names
 from omqa.mapping.sources import Definition, Source, definition_text, read_definition
 from omqa.store import spi
 from omqa.store.mapping_tables import Registered, drop_triggers, forget_unused, read_tables
@@ -42,10 +43,13 @@ def load_mappings(schema: str) -> Loaded:
 
 
 def _retyped(source: Source, tables: dict[str, Registered]) -> Source:
-    """What a source computes may have another type since a table was altered."""
-    computed = [k for k, (*_, value) in source.outputs.items() if not (value and value.is_column)]
-    if not computed or source.stamps == tuple(tables[each].stamp for each in source.tables):
+    """The source after its tables were altered: what it computes may have another type."""
+    stamps = [tables[each].stamp for each in source.tables] if source.stamps else []
+    if stamps == list(source.stamps):
         return source
+    live = [tables[each].live for each in source.tables]
+    source = source._replace(sql=with_old_names(source.sql, source.stamps, stamps, live))
+    computed = [k for k, (*_, value) in source.outputs.items() if not (value and value.is_column)]
     try:
         result = plpy.execute(f"SELECT * FROM ({source.sql}) s LIMIT 0")
     except plpy.SPIError as error:

@@ -1,0 +1,47 @@
+"""Keeps the SQL of a source working after its tables and columns were renamed."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from omqa.mapping.model import quoted, unquoted
+from omqa.mapping.sources import Stamp
+
+_NAME = r'(?:"(?:[^"]|"")*+"|[a-z_][a-z0-9_]*+)'
+# In PostgreSQL's rendering keywords are in capitals, so a name after a table is its alias.
+_TABLE = re.compile(
+    rf"""'(?:[^']|'')*+'
+    | (?P<before>(?:FROM|JOIN|,)[ ]\(*+)(?P<only>ONLY[ ])?(?P<schema>{_NAME})\.(?P<name>{_NAME})
+      (?![.(])(?P<alias>[ ]{_NAME})?
+    | {_NAME}""",
+    re.VERBOSE,
+)
+
+
+def with_old_names(
+    sql: str, then: Sequence[Stamp], now: Sequence[Stamp], live: Sequence[Collection[str]]
+) -> str:
+    """Each renamed table is replaced with what shows it under the names that the SQL knows.
+
+    >>> old, new = Stamp("s", "t", ("a",), ""), Stamp("s", "u", ("b",), "")
+    >>> print(with_old_names("SELECT t.a FROM s.t WHERE (t.a > 1)", [old], [new], [["b"]]))
+    SELECT t.a FROM "s"."u" "t"("a") WHERE (t.a > 1)
+    """
+    renamed = {
+        old[:2]: (new, dict(zip(new.columns, old.columns, strict=False)), columns)
+        for old, new, columns in zip(then, now, live, strict=True)
+        if old[:3] != (*new[:2], new.columns[: len(old.columns)])
+    }
+
+    def replace(found: re.Match[str]) -> str:
+        key = found["name"] and (unquoted(found["schema"]), unquoted(found["name"]))
+        if key not in renamed:
+            return found[0]
+        new, old_names, columns = renamed[key]
+        alias = found["alias"] or f" {quoted(key[1])}"
+        # An alias with names of its own goes by position already.
+        if not sql.startswith("(", found.end()):
+            alias += f"({', '.join(quoted(old_names.get(each, each)) for each in columns)})"
+        table = f"{quoted(new.schema)}.{quoted(new.name)}"
+        return f"{found['before']}{found['only'] or ''}{table}{alias}"
+
+    return _TABLE.sub(replace, sql) if renamed else sql
