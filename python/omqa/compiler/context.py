@@ -88,8 +88,6 @@ class Context:
     ids: dict[Const, int] = field(default_factory=dict)
     """The constants met so far. Those that are not stored have negative ids."""
     parameters: Parameters = field(default_factory=Parameters)
-    estimated_rows: float = 0.0
-    """Of the largest pattern, where the summary gave an estimate."""
     _recorded_at: float = field(default_factory=perf_counter)
 
     def say(self, message: Message) -> None:

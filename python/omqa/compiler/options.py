@@ -11,6 +11,7 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "prune": ("summary", "omega", "database", "none"),
     "terms": ("plain", "ntriples"),
     "cover": ("greedy", "exhaustive", "root"),
+    "order": ("cost", "written"),
     "format": ("text", "json"),
     "existential": (True, False),
     "extend": (True, False),
@@ -25,6 +26,7 @@ class Options:
     prune: str = "summary"
     terms: str = "plain"
     cover: str = "greedy"
+    order: str = "cost"
     format: str = "text"
     existential: bool = True
     extend: bool = True

@@ -12,6 +12,7 @@ write        make the sqlglot tree                                    sqlgen/sel
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from sqlglot import exp
 
@@ -28,6 +29,7 @@ from omqa.ontology.gaps import warnings_for
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
 from omqa.plan.counting import MatchCounter
+from omqa.plan.subgoals import sideways_order
 from omqa.rewrite.datalog import define_calls, push_constants
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.flatten import flatten
@@ -131,14 +133,23 @@ def _formed_and_pruned(program: Program, context: Context) -> Program:
         program = prune_by_summary(program, context)
     if form != "jucq":
         program = program.map_branches(flatten)
-    return push_constants(program, context) if program.definitions else program
+    return _specialised(program, context) if program.definitions else program
+
+
+def _specialised(program: Program, context: Context) -> Program:
+    if context.options.prune != "summary" or not context.knowledge.statistics.get("samples"):
+        return push_constants(program, context)
+    estimator = Estimator(
+        narrower_for(program, context), MatchCounter(context), program.definitions
+    )
+    return push_constants(program, context, partial(sideways_order, estimator=estimator))
 
 
 def _planned(
     program: Program, queries: Sequence[CQ], context: Context
 ) -> tuple[Program, Estimator]:
     narrower = narrower_for(program, context)
-    estimator = Estimator(narrower, MatchCounter(context))
+    estimator = Estimator(narrower, MatchCounter(context), program.definitions)
     program = assume_what_must_hold(program, narrower).map_branches(flatten)
     if context.stages is not None:
         printer = context.printer()

@@ -1,18 +1,19 @@
 """How many rows a goal or a conjunction has, from the counts of the summary."""
 
-from collections.abc import Callable, Sequence
-from math import prod
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values, binds
-from omqa.logic.atoms import Atom
+from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values, binds
+from omqa.logic.atoms import Atom, Predicate
 from omqa.logic.terms import Const, Var
+from omqa.plan.samples import stored_sample
+from omqa.rewrite.datalog_calls import Branches, called_by, strata
 from omqa.summary.blocks import members
 from omqa.summary.index import Domains
 from omqa.summary.narrow import Narrower
 
-# Rows for each term of its widest column, for a defined predicate that was never sampled.
-_UNSAMPLED_FAN_OUT = 4.0
+# How many times its first round a recursion is taken to yield, where nothing was sampled.
+_RECURSION_GROWTH = 8.0
 
 
 class Size(NamedTuple):
@@ -26,11 +27,32 @@ class Size(NamedTuple):
 
 
 class Estimator:
-    def __init__(self, narrower: Narrower, counted: Callable[[Atom, float], float | None]):
+    def __init__(
+        self,
+        narrower: Narrower,
+        counted: Callable[[Atom, float], float | None] = lambda atom, total: None,
+        definitions: Sequence[Definition] = (),
+    ):
         """`counted` may know better than the average how many facts match an atom's constants."""
         self.narrower = narrower
         self._index = narrower.index
         self._counted = counted
+        self._defined: dict[Predicate, Size] = {}
+        self._learn({each.predicate: each.branches for each in definitions})
+
+    def _learn(self, definitions: Mapping[Predicate, Branches]) -> None:
+        statistics = self.narrower.context.knowledge.statistics
+        for stratum in strata(definitions):
+            self._defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
+            is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])
+            for predicate in stratum * (2 if len(stratum) > 1 else 1):
+                anything = [self._index.universe] * predicate.arity
+                rows, distinct, _, _ = self.union(definitions[predicate], anything)
+                if sample := stored_sample(predicate, statistics):
+                    rows, distinct = sample.rows, sample.terms
+                elif is_recursive:
+                    rows = max(1.0, rows) * _RECURSION_GROWTH
+                self._defined[predicate] = Size(rows, distinct, rows, 1)
 
     def terms_in(self, blocks: int) -> float:
         return float(max(1, sum(map(self._index.size, members(blocks & self._index.universe)))))
@@ -43,10 +65,14 @@ class Estimator:
         if isinstance(goal, Values):
             distinct = [float(len(set(column))) for column in zip(*goal.rows, strict=True)]
             return Size(len(goal.rows), distinct or [0.0] * len(domains), len(goal.rows), 1)
+        assert isinstance(goal, Call), "a test has no rows"
         terms = [self.terms_in(blocks) for blocks in domains]
-        free = [n for n, term in zip(terms, goal.args, strict=True) if isinstance(term, Var)]
-        rows = min(prod(free), max(free, default=1) * _UNSAMPLED_FAN_OUT)
-        return Size(rows, terms, rows if isinstance(goal, Call) else 0, 1)
+        whole = self._defined.get(goal.predicate) or Size(max(terms, default=1), terms, 0, 1)
+        rows = whole.rows
+        for term, number, allowed in zip(goal.args, whole.distinct, terms, strict=True):
+            rows /= max(1.0, number if isinstance(term, Const) else number / allowed)
+        distinct = [min(rows, *pair) for pair in zip(whole.distinct, terms, strict=True)]
+        return Size(rows, distinct, whole.rows, 1)
 
     def union(self, branches: Sequence[Conjunction], domains: Domains) -> Size:
         rows = scanned = 0.0

@@ -19,6 +19,8 @@ class Costs:
     """Looking one term up in an index."""
     store: float = 0.05
     """Materialising one row (c_m)."""
+    derive: float = 0.5
+    """Deriving one intermediate fact in a recursion."""
     distinct: float = 0.15
     """Checking one row for a duplicate (c_l)."""
 

@@ -1,9 +1,11 @@
 """The order of a conjunction's goals, by dynamic programming over the sets already joined."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import prod
 from typing import NamedTuple
 
+from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Conjunction, Goal, Union, binds, goals_within
 from omqa.logic.atoms import Atom
@@ -14,6 +16,8 @@ from omqa.summary.narrow import Narrowed
 
 # The sets of one size that are extended. Up to seven goals, that is all of them.
 _MOST_SETS = 35
+# From this many goals, only the cheapest set of each size is.
+_GREEDY_GOALS = 16
 
 
 class Step(NamedTuple):
@@ -24,14 +28,20 @@ class Step(NamedTuple):
 
 
 class Order(NamedTuple):
-    steps: tuple[Step, ...]
-    cost: float
-    distinct: dict[Var, float]
+    steps: tuple[Step, ...] = ()
+    cost: float = 0.0
+    distinct: Mapping[Var, float] = {}
     tables: int = 0
 
     @property
     def rows(self) -> float:
         return self.steps[-1].rows if self.steps else 1.0
+
+    def described(self, goals: Sequence[str]) -> list[str]:
+        return [
+            f"{'probe' if is_probe else 'scan'} {goals[at]}: {rows:,.0f} rows"
+            for at, is_probe, rows in self.steps
+        ]
 
 
 class Subgoal(NamedTuple):
@@ -39,19 +49,26 @@ class Subgoal(NamedTuple):
     """Those that matter outside the goal, each with its number of different terms."""
     size: Size
     may_probe: bool
+    facts: Mapping[frozenset[Var], float] | None = None
+    """For an inferred goal: the facts that it derives for one value of these variables."""
 
 
 def order_goals(narrowed: Narrowed, estimator: Estimator) -> Order:
-    """The best order of the goals that bind."""
+    """The order of the goals that bind."""
+    return order_of(subgoals_of(narrowed, estimator), estimator.narrower.context)
+
+
+def subgoals_of(narrowed: Narrowed, estimator: Estimator) -> list[Subgoal]:
     conjunction, domains = narrowed
     goals = [goal for goal in conjunction.goals if binds(goal)]
     uses = Counter(term for goal in conjunction.goals for term in set(goal.args))
     needed = {v for v in conjunction.variables() if uses[v] > 1 or v in conjunction.head}
-    subgoals = [
-        _subgoal(goal, size, needed, _has_index(goal))
-        for goal, size in zip(goals, estimator.goals(goals, domains), strict=True)
-    ]
-    return best_order(subgoals, costs_of(estimator.narrower.context))
+    found = []
+    for goal, size in zip(goals, estimator.goals(goals, domains), strict=True):
+        pairs = zip(goal.args, size.distinct, strict=True)
+        variables = {t: n for t, n in pairs if isinstance(t, Var) and t in needed}
+        found.append(Subgoal(variables, size, _has_index(goal)))
+    return found
 
 
 def _has_index(goal: Goal) -> bool:
@@ -59,47 +76,56 @@ def _has_index(goal: Goal) -> bool:
     return all(isinstance(each, Atom | Union) or not binds(each) for each in within)
 
 
-def _subgoal(goal: Goal, size: Size, needed: set[Var], may_probe: bool) -> Subgoal:
-    pairs = zip(goal.args, size.distinct, strict=True)
-    return Subgoal({t: n for t, n in pairs if isinstance(t, Var) and t in needed}, size, may_probe)
+def order_of(goals: Sequence[Subgoal], context: Context) -> Order:
+    costs = costs_of(context)
+    if context.options.order == "cost":
+        return best_order(goals, costs)
+    order = Order()
+    for at, goal in enumerate(goals):
+        order = _extended(order, at, goal, costs)
+    return order
 
 
 def best_order(goals: Sequence[Subgoal], costs: Costs) -> Order:
-    best = {0: Order((), 0.0, {})}
-    most_sets = _MOST_SETS if len(goals) < 16 else 1
+    best = {0: Order()}
+    most_sets = _MOST_SETS if len(goals) < _GREEDY_GOALS else 1
     for _ in goals:
         checkpoint()
         longer: dict[int, Order] = {}
         for done, order in best.items():
             left = [at for at in range(len(goals)) if not done >> at & 1]
-            joining = [
-                at for at in left if not order.distinct.keys().isdisjoint(goals[at].variables)
-            ]
-            for at in joining or left:
-                extended = extend(order, at, goals[at], costs)
+            bound = order.distinct.keys()
+            for at in [at for at in left if not bound.isdisjoint(goals[at].variables)] or left:
+                extended = _extended(order, at, goals[at], costs)
                 if (known := longer.get(done | 1 << at)) is None or extended.cost < known.cost:
                     longer[done | 1 << at] = extended
         best = dict(sorted(longer.items(), key=lambda item: item[1].cost)[:most_sets])
     return next(iter(best.values()))
 
 
-def extend(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
+def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
     """The order with one more goal, probed or scanned, whichever is cheaper."""
     before, size = order.rows, goal.size
     matches = size.rows
     distinct = dict(order.distinct)
+    bound = [variable for variable in goal.variables if variable in distinct]
     for variable, number in goal.variables.items():
         if variable in distinct:
             matches /= max(1.0, number, distinct[variable])
         distinct[variable] = min(number, distinct.get(variable, number))
-    is_joined = len(distinct) < len(order.distinct) + len(goal.variables)
-    scanning = size.scanned * costs.scan
-    if order.steps:
-        scanning += (before + size.rows + before * matches) * costs.join
-    if len(distinct) == len(order.distinct):
+    joining = (before + size.rows + before * matches) * costs.join if order.steps else 0.0
+    if len(bound) == len(goal.variables):
         matches = min(matches, 1.0)
-    probing = before * (size.tables * costs.probe + matches * costs.scan)
-    is_probe = is_joined and goal.may_probe and probing < scanning
+    if goal.facts is None:
+        scanning = size.scanned * costs.scan + joining
+        probing = before * (size.tables * costs.probe + matches * costs.scan)
+    else:
+        scanning = goal.facts[frozenset()] * costs.derive + joining
+        values = min(before, prod(order.distinct[variable] for variable in bound))
+        derived = values * goal.facts[frozenset(bound).intersection(max(goal.facts, key=len))]
+        # The goals so far run twice: once more to give the call its values.
+        probing = order.cost + derived * costs.derive + before * (1 + matches) * costs.join
+    is_probe = bool(bound) and (goal.may_probe or goal.facts is not None) and probing < scanning
     # Estimates below one row are not to be trusted.
     step = Step(at, is_probe, max(1.0, before * matches))
     cost = order.cost + (probing if is_probe else scanning)

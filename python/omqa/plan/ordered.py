@@ -97,11 +97,7 @@ class OrderedLowering(StoredLowering):
     def _explain(self, goals: Sequence[Goal], order: Order) -> None:
         if self.context.stages is not None:
             printer = self.context.printer()
-            steps = [
-                f"{'probe' if step.is_probe else 'scan'} {printer.outline(goals[step.goal])}:"
-                f" {step.rows:,.0f} rows"
-                for step in order.steps
-            ]
+            steps = order.described([printer.outline(goal) for goal in goals])
             self.context.record("order", cost_ms=round(order.cost / 1000, 3), steps=steps)
 
 

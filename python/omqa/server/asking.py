@@ -8,6 +8,7 @@ from sqlglot import exp
 from omqa.compiler.context import Context
 from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
+from omqa.server.dl_explain import bounds_stages
 from omqa.server.entry import say
 from omqa.server.plans import cached_statement, open_context, required
 from omqa.sqlgen.answers import as_arrays, as_truth
@@ -62,6 +63,7 @@ def explain(cq: str | None, kb: str | None, options: object, bind: object) -> It
     text = _formatted(compile_once(cq, context, bind), context)
     context.record("sql", characters=len(text))
     total = round(sum(stage["ms"] for stage in stages), 2)
+    stages += bounds_stages(cq, kb, options, bind, context)
     if context.options.format == "json":
         yield dumps({"stages": stages, "ms": total, "sql": text}, ensure_ascii=False)
     else:

@@ -1,0 +1,77 @@
+"""What an inferred predicate costs, by adaptive sampling (Ruckhaus et al., section 6.1)."""
+
+from collections.abc import Callable, Iterable, Mapping
+from math import inf, prod, sqrt
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+
+from omqa.logic.atoms import Predicate
+
+# The paper's d and p: the mean is wanted to within 1/d of itself, with probability p.
+_PRECISION = 2
+_CONFIDENCE = 0.7
+_ALPHA = _PRECISION * (_PRECISION + 1) / (1 - sqrt(_CONFIDENCE))
+_FIRST_STAGE = 5
+_MOST_DRAWS = 40
+
+
+class Draw(NamedTuple):
+    """The predicate evaluated for one random value of its bound arguments."""
+
+    rows: int
+    facts: int
+    """The intermediate facts that it took, which is the paper's measure of cost."""
+
+
+class Sample(NamedTuple):
+    rows: float
+    terms: tuple[float, ...]
+    """The number of terms that each argument can take."""
+    facts: Mapping[str, float]
+    """For each pattern such as "bf": the intermediate facts for one value of its `b` places."""
+
+
+def draw_enough(draw: Callable[[], Draw], has_time: Callable[[], bool]) -> list[Draw]:
+    """Draws until the sum passes α times a bound on one draw, which a first stage estimates."""
+    draws = [draw()]
+    while len(draws) < _FIRST_STAGE and has_time():
+        draws.append(draw())
+    bound = max(each.facts for each in draws)
+    while sum(d.facts for d in draws) < _ALPHA * bound and len(draws) < _MOST_DRAWS and has_time():
+        draws.append(draw())
+    return draws
+
+
+def pattern_of(bound: Iterable[bool]) -> str:
+    return "".join("b" if each else "f" for each in bound)
+
+
+def sample_of(draws: Mapping[str, list[Draw]], terms: tuple[float, ...]) -> Sample:
+    """Each pattern estimates the same number of rows, so the steadiest one is believed."""
+
+    def values(pattern: str) -> float:
+        return prod(number for number, mark in zip(terms, pattern, strict=True) if mark == "b")
+
+    def error(pattern: str) -> float:
+        rows = [each.rows for each in draws[pattern]]
+        return stdev(rows) / fmean(rows) / sqrt(len(rows)) if any(rows) and rows[1:] else inf
+
+    steadiest = min(draws, key=error)
+    rows = fmean(each.rows for each in draws[steadiest]) * values(steadiest)
+    means = {pattern: fmean(each.facts for each in drawn) for pattern, drawn in draws.items()}
+    whole = means[steadiest] * values(steadiest)
+    # A rare value with many rows escapes the sample, but still costs its share.
+    facts = {p: max(mean, whole / values(p)) for p, mean in means.items()}
+    return Sample(rows, terms, {**facts, "f" * len(terms): whole})
+
+
+def sample_key(predicate: Predicate) -> str:
+    return f"{predicate.name}/{predicate.arity}"
+
+
+def stored_sample(predicate: Predicate, statistics: Mapping[str, Any]) -> Sample | None:
+    found = statistics.get("samples", {}).get(sample_key(predicate))
+    if found is None:
+        return None
+    facts = {pattern: float(number) for pattern, number in found["facts"].items()}
+    return Sample(float(found["rows"]), tuple(map(float, found["terms"])), facts)

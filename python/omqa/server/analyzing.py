@@ -1,0 +1,89 @@
+"""omqa_analyze."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
+from random import Random
+from time import monotonic
+
+from omqa.compiler.context import Context
+from omqa.compiler.passes import compile_queries, unfold_queries
+from omqa.errors import LimitExceeded
+from omqa.logic.atoms import Predicate
+from omqa.logic.rules import CQ
+from omqa.logic.terms import Const, Term, Var
+from omqa.plan.samples import Draw, Sample, draw_enough, pattern_of, sample_key, sample_of
+from omqa.server.plans import required
+from omqa.sqlgen.parameters import Template
+from omqa.store import catalog, measures
+from omqa.store.snapshot import Snapshot, open_snapshot, save_statistics
+from omqa.summary.blocks import members
+from omqa.summary.narrow import narrower_for
+
+_SAMPLING_SECONDS = 30.0
+_SECONDS_FOR_A_PATTERN = 2.0
+
+
+def analyze(kb: str | None) -> dict[str, object]:
+    kb = required(kb, "kb")
+    schema = catalog.require(kb, "write")
+    catalog.analyze_tables(schema)
+    costs = asdict(measures.calibrate(schema))
+    save_statistics(kb, {"costs": costs})
+    samples = {sample_key(p): sample._asdict() for p, sample in _samples(open_snapshot(kb))}
+    statistics: dict[str, object] = {"costs": costs, "samples": samples}
+    save_statistics(kb, statistics)
+    return statistics
+
+
+def _samples(snapshot: Snapshot) -> Iterator[tuple[Predicate, Sample]]:
+    deadline = monotonic() + _SAMPLING_SECONDS
+    inferred = (p for p in snapshot.predicates() if p in snapshot.theory.datalog)
+    # Properties first: it is their closures that can be large.
+    for predicate in sorted(inferred, key=lambda each: (-each.arity, each.name)):
+        if monotonic() > deadline:
+            return
+        try:
+            if sample := _sample(predicate, snapshot):
+                yield predicate, sample
+        except LimitExceeded:
+            continue
+
+
+def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
+    """None where the summary's counts do: without recursion, or without stored facts."""
+    context = Context(snapshot)
+    variables = tuple(Var(f"x{at}") for at in range(predicate.arity))
+    program = unfold_queries([CQ(variables, (predicate(*variables),))], context)
+    if not program.definitions:
+        return None
+    narrower = narrower_for(program, context)
+    domains = narrower.narrow_branches(program.branches, None)[1] or [0]
+    index = narrower.index
+    blocks = [[b for b in members(bits & index.stored) if index.size(b)] for bits in domains]
+    if not all(blocks):
+        return None
+    random = Random(sample_key(predicate))
+
+    def term_among(some: list[int]) -> Const:
+        (block,) = random.choices(some, [index.size(each) for each in some])
+        return measures.random_term(snapshot.schema, block, random)
+
+    def draw(pattern: str) -> Draw:
+        args: list[Term] = [
+            term_among(some) if mark == "b" else variable
+            for mark, variable, some in zip(pattern, variables, blocks, strict=True)
+        ]
+        query = CQ(tuple(term for term in args if isinstance(term, Var)), (predicate(*args),))
+        relation = compile_queries([query], Context(snapshot))
+        return measures.run_and_count(Template.of(relation.query).fill(()))
+
+    places = range(predicate.arity)
+    patterns = [*(pattern_of(at == bound for at in places) for bound in places), "b" * len(places)]
+    draws = {p: draw_enough(partial(draw, p), _timer()) for p in dict.fromkeys(patterns)}
+    return sample_of(draws, tuple(float(sum(map(index.size, some))) for some in blocks))
+
+
+def _timer() -> Callable[[], bool]:
+    deadline = monotonic() + _SECONDS_FOR_A_PATTERN
+    return lambda: monotonic() < deadline
