@@ -24,15 +24,17 @@ _ALIASES = {
 R2RML = "http://www.w3.org/ns/r2rml#"
 
 _IRI = r"<[^<>\n]*+>"
-_STRING = r'"(?:[^"\\\n]++|\\.)*+"'
+_STRING = r'"(?>(?:[^"\\\n]++|\\.)*)"'
 _NODE = rf"(?:{_IRI}|_:[^\s<]++)"
 _OBJECT = rf"(?:{_NODE}|{_STRING}(?:@[\w-]++|\^\^{_IRI})?)"
 _QUAD = re.compile(rf"^[ \t]*+{_NODE}[ \t]*+{_IRI}[ \t]*+{_OBJECT}[ \t]*+{_NODE}[ \t]*+\.", re.M)
-_COMMENTS = re.compile(r"(?:\s++|[#!](?!\s*:-)[^\n]*+|;[^\n]*+)*+")
-_XML_PROLOG = re.compile(r"(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+", re.S)
+_COMMENTS = re.compile(r"(?>(?:\s++|[#!](?!\s*:-)[^\n]*+|;[^\n]*+)*)")
+_XML_PROLOG = re.compile(
+    r"(?>(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*)", re.S
+)
 _XML_START = re.compile(r"<\?xml|<!--|<!DOCTYPE|<[\w:.-]++\s++[\w:.-]++\s*+=|<html>", re.I)
 _DIRECTIVES = re.compile(
-    rf"(?:\s++|\#[^\n]*+|@?(?:prefix\s++[^\s:]*+:|base)\s*+{_IRI}\s*+\.?)*+", re.I
+    rf"(?>(?:\s++|\#[^\n]*+|@?(?:prefix\s++[^\s:]*+:|base)\s*+{_IRI}\s*+\.?)*)", re.I
 )
 _NAME = rf"(?:{_IRI}|[^\s()<>\[\]\"{{}}=]++)"
 # Turtle never starts a statement with a name and a parenthesis.

@@ -12,11 +12,11 @@ from omqa.syntax.facts import Batch
 from omqa.syntax.owl_structure import Builder, Invalid, is_kind
 from omqa.syntax.text import place_after, printable, token_too_long, too_deep
 
-NAME = r"""(?:[^\s()<>"'=^@\#\\\u2018-\u201f]|\\.|(?<=[\w:])[\#'])++"""
-STRING = r'"(?P<text>(?:[^"\\]++|\\.)*+)"'
+NAME = r"""(?>(?:[^\s()<>"'=^@\#\\\u2018-\u201f]|\\.|(?<=[\w:])[\#'])+)"""
+STRING = r'"(?P<text>(?>(?:[^"\\]++|\\.)*))"'
 
 _TOKEN = re.compile(
-    rf"""(?:\s++|\#[^\n]*+)*+(?P<token>
+    rf"""(?>(?:\s++|\#[^\n]*+)*)(?P<token>
       Prefix\s*+\(\s*+(?P<prefix>[^\s:()]*+):\s*+=\s*+<(?P<namespace>[^<>\n]*+)>\s*+\)
     | (?P<kind>[A-Z][A-Za-z]*+|)\s*+\( | (?P<close>\)) | <(?P<iri>[^<>\n]*+)>
     | {STRING}(?:\s*+@(?P<language>[\w-]++)

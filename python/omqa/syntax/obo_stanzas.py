@@ -7,15 +7,15 @@ from typing import NamedTuple
 from omqa.interrupts import checkpoint
 from omqa.syntax.text import syntax_error
 
-_QUOTED = r'"(?:[^"\\]++|\\.)*+"'
-_LINE = re.compile(r"[ \t]*+((?:[^\\\n]++|\\.?)*+)\n?", re.DOTALL)
+_QUOTED = r'"(?>(?:[^"\\]++|\\.)*)"'
+_LINE = re.compile(r"[ \t]*+((?>(?:[^\\\n]++|\\.?)*))\n?", re.DOTALL)
 _HEADING = re.compile(r"\[([^\]]*+)\]\s*+(?:!.*)?")
 _TAG = re.compile(r"([^\s:]++)\s*+:")
 # A comment starts at a "!" that follows a space, or that ends a name, outside quotes.
-_BEFORE_COMMENT = re.compile(rf'(?:[^!"\\]++|{_QUOTED}|\\.?|"|(?<=\w)!(?!\s))*+', re.DOTALL)
+_BEFORE_COMMENT = re.compile(rf'(?>(?:[^!"\\]++|{_QUOTED}|\\.?|"|(?<=\w)!(?!\s))*)', re.DOTALL)
 _PAIR = rf'\s*+([^\s=,{{}}]++)\s*+=\s*+({_QUOTED}|[^\s,"{{}}]++)\s*+'
-_QUALIFIERS = re.compile(rf"\{{(?:{_PAIR},?)++\}}\Z", re.DOTALL)
-_WORD = re.compile(rf"{_QUOTED}|(?:[^\s\\]++|\\.?)++", re.DOTALL)
+_QUALIFIERS = re.compile(rf"\{{(?>(?:{_PAIR},?)+)\}}\Z", re.DOTALL)
+_WORD = re.compile(rf"{_QUOTED}|(?>(?:[^\s\\]++|\\.?)+)", re.DOTALL)
 _ESCAPES = {"n": "\n", "t": "\t", "W": " ", "\n": ""}
 _START_WITH_QUOTE = ("def", "synonym")
 

@@ -4,8 +4,8 @@ import re
 from typing import Literal
 
 _PROLOGUE = (
-    r"(?:[\s\ufeff\u200b]++|[#%][^\n\r]*+"
-    r"|@?(?:prefix\s*+[^\s:(]*+:|base)\s*+<[^<>]*+>\s*+\.?|@top\s++\S++|@[a-z]++)*+"
+    r"(?>(?:[\s\ufeff\u200b]++|[#%][^\n\r]*+"
+    r"|@?(?:prefix\s*+[^\s:(]*+:|base)\s*+<[^<>]*+>\s*+\.?|@top\s++\S++|@[a-z]++)*)"
 )
 _START = re.compile(
     rf"""{_PROLOGUE}(?:

@@ -51,25 +51,25 @@ _LETTER = (
     r"\u3040-\u30ff\ufb00-\ufdcf"
 )
 BARE = rf"[^\W\d][{_LETTER}-]*+"
-_LOCAL_PART = rf"(?:[{_LETTER}-]++|:(?!-)|%[0-9A-Fa-f]{{2}}|\\[_~.!$&'()*+,;=/?\#@%-])"
-_PREFIX = rf"(?:{BARE}(?:\.[{_LETTER}-]++)*+)?"
-SPACE = r"(?:[\s\u200b\ufeff]++|[%\#][^\n]*+)*+"
+_LOCAL_PART = rf"(?:[{_LETTER}-]++|:(?!-)|%[0-9A-Fa-f]{{2}}|\\[_~.!$&'()*,+;=/?\#@%-])"
+_PREFIX = rf"(?:{BARE}(?>(?:\.[{_LETTER}-]++)*))?"
+SPACE = r"(?>(?:[\s\u200b\ufeff]++|[%\#][^\n]*+)*)"
 
 _SPACE = re.compile(SPACE)
 _WORD = re.compile(
-    rf"""(?P<prefixed>{_PREFIX}:(?!-)(?:{_LOCAL_PART}(?:\.*+{_LOCAL_PART})*+)?)
+    rf"""(?P<prefixed>{_PREFIX}:(?!-)(?:{_LOCAL_PART}(?>(?:\.*+{_LOCAL_PART})*))?)
     | (?P<bare>{BARE}) | [?$](?P<variable>[{_LETTER}]++) | <(?P<iri>[^<>\n]*+)>
     | (?P<double>[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)[eE][+-]?[0-9]++)
     | (?P<decimal>[+-]?[0-9]*+\.[0-9]++) | (?P<integer>[+-]?[0-9]++) | (?P<quote>["'])""",
     re.VERBOSE,
 )
 _STRINGS = {
-    '"""': re.compile(r'"""((?:[^"\\]++|\\.|"(?!""))*+)"""', re.DOTALL),
-    "'''": re.compile(r"'''((?:[^'\\]++|\\.|'(?!''))*+)'''", re.DOTALL),
-    '"': re.compile(r'"((?:[^"\\\n]++|\\.)*+)"'),
-    "'": re.compile(r"'((?:[^'\\\n]++|\\.|'')*+)'"),
+    '"""': re.compile(r'"""((?>(?:[^"\\]++|\\.|"(?!""))*))"""', re.DOTALL),
+    "'''": re.compile(r"'''((?>(?:[^'\\]++|\\.|'(?!''))*))'''", re.DOTALL),
+    '"': re.compile(r'"((?>(?:[^"\\\n]++|\\.)*))"'),
+    "'": re.compile(r"'((?>(?:[^'\\\n]++|\\.|'')*))'"),
 }
-_LANGUAGE = re.compile(r"@[A-Za-z]++(?:-[A-Za-z0-9]++)*+")
+_LANGUAGE = re.compile(r"@[A-Za-z]++(?>(?:-[A-Za-z0-9]++)*)")
 _OPERATOR = re.compile(r"<=|>=|!=|<>|==|[=<>\u2260\u2264\u2265]")
 _OPERATORS = {"<>": "!=", "==": "=", "\u2260": "!=", "\u2264": "<=", "\u2265": ">="}
 _DIRECTIVE = re.compile(r"@([A-Za-z]++)|(?i:(prefix|base))(?=\s++[^\s(=])")

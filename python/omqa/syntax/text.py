@@ -16,8 +16,8 @@ BAD_IRI_CHARACTER = re.compile(r'[\x00-\x20<>"^\\]')
 # A bracket, or something in which brackets do not count, in SPARQL and the OWL text syntaxes.
 _BRACKETS = re.compile(
     r"""(?P<open>[(\[{]) | (?P<close>[)\]}]) | \\. | \#[^\n\r]*+ | <[^\x00-\x20<>"]*+>
-    | \"\"\"(?:[^"\\]++|\\.|"(?!""))*+\"\"\" | '''(?:[^'\\]++|\\.|'(?!''))*+'''
-    | "(?:[^"\\\n]++|\\.)*+"? | '(?:[^'\\\n]++|\\.)*+'?""",
+    | \"\"\"(?>(?:[^"\\]++|\\.|"(?!""))*)\"\"\" | '''(?>(?:[^'\\]++|\\.|'(?!''))*)'''
+    | "(?>(?:[^"\\\n]++|\\.)*)"? | '(?>(?:[^'\\\n]++|\\.)*)'?""",
     re.VERBOSE | re.DOTALL,
 )
 _ESCAPE = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.?))", re.DOTALL)
