@@ -22,6 +22,8 @@ from omqa.extension.sources import SetupError
 SUPERUSER = "postgres"
 _PORT = "5432"  # It only names the socket, which is in a folder of the server's own.
 _START_SECONDS = 120
+# Its input ends when our process does, even a killed one.
+_CLEAN_UP = 'read -r _; "$1" stop --mode=immediate --pgdata="$2/data"; rm -rf "$2"'
 
 
 class Server:
@@ -38,11 +40,13 @@ class Server:
         """Where the server's Python also looks for modules, from the next start."""
         self.process: subprocess.Popen[bytes] | None = None
         self._account = _unprivileged_account()
+        self._janitor: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
         try:
             if self._account:
                 os.chown(self.folder, self._account["user"], self._account["group"])
+            self._janitor = self._start_janitor()
             self._stage()
             self._create_cluster()
             self.start()
@@ -112,11 +116,28 @@ class Server:
     def remove(self) -> None:
         self.stop(immediate=True)
         shutil.rmtree(self.folder, ignore_errors=True)
+        if self._janitor:
+            self._janitor.kill()
+            self._janitor.communicate()
+            self._janitor = None
+
+    def _start_janitor(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            ["/bin/sh", "-c", _CLEAN_UP, "sh", self.program("pg_ctl"), self.folder],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+            **self._process_options(),
+        )
 
     def _stage(self) -> None:
         self.postgres = self.postgres.mirror(self.folder / "root")
         install_for_now(self.postgres)
         make_readable(self.folder / "root")
+        if self._account:
+            for folder, _, _ in os.walk(self.folder):  # So that the janitor may empty them.
+                os.chown(folder, self._account["user"], self._account["group"])
 
     def _create_cluster(self) -> None:
         options = ["--no-sync", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8"]
