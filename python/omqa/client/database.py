@@ -80,7 +80,7 @@ def sparql_form(query: str) -> str | None:
     """
     from omqa.syntax.query_text import query_syntax
 
-    prologue = r"(?:[\s\ufeff]|#[^\r\n]*+|prefix\b|base\b|[^\s:#<{]*+:|<[^<>]*+>)*+"
+    prologue = r"(?>(?:[\s\ufeff]|#[^\r\n]*+|prefix\b|base\b|[^\s:#<{]*+:|<[^<>]*+>)*)"
     keyword = re.match(prologue + "([a-z]+)", query, re.IGNORECASE)
     return keyword[1].upper() if keyword and query_syntax(query) == "sparql" else None
 

@@ -16,7 +16,7 @@ from psycopg.conninfo import make_conninfo
 
 from omqa.extension.install import install_for_now
 from omqa.extension.library import make_readable
-from omqa.extension.postgres import find_postgres
+from omqa.extension.postgres import COPIED_PROGRAMS, find_postgres
 from omqa.extension.sources import SetupError
 
 SUPERUSER = "postgres"
@@ -40,6 +40,7 @@ class Server:
         """Where the server's Python also looks for modules, from the next start."""
         self.process: subprocess.Popen[bytes] | None = None
         self._account = _unprivileged_account()
+        self._bindir = self.postgres.bindir
         self._janitor: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -72,7 +73,7 @@ class Server:
         return psycopg.connect(self.conninfo(dbname, user), **{"autocommit": True, **options})
 
     def program(self, name: str) -> Path:
-        return self.postgres.bindir / name
+        return (self.postgres.bindir if name in COPIED_PROGRAMS else self._bindir) / name
 
     def start(self) -> None:
         """Start, or start again after `stop` or a crash, and wait until connections succeed."""

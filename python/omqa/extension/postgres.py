@@ -12,6 +12,8 @@ from omqa.extension.sources import SetupError
 
 OLDEST_POSTGRES = 15
 OLDEST_PYTHON = (3, 11)
+# These would follow a link out of a mirror, and take its target's folders for their own.
+COPIED_PROGRAMS = ("postgres", "pg_config")
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,8 @@ class Postgres:
         for folder in folders:
             under(root, folder).mkdir(parents=True, exist_ok=True)
         for file in (file for folder in folders for file in folder.iterdir()):
-            if file.parent == self.bindir and file.name in ("postgres", "pg_config"):
-                shutil.copy(file, under(root, file))  # They would follow a link back.
+            if file.parent == self.bindir and file.name in COPIED_PROGRAMS:
+                shutil.copy(file, under(root, file))
             elif not (file.name.startswith("omqa") or under(root, file).exists()):
                 under(root, file).symlink_to(file)
         bindir, sharedir, _, pkglibdir = (under(root, folder) for folder in folders)
