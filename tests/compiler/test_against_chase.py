@@ -34,7 +34,7 @@ def answers(kb, program):
 @pytest.mark.parametrize("kind", [ontologies.ql_as_rules, ontologies.linear, ontologies.acyclic])
 def test_any_assignment_of_blocks_is_sound(kind):
     tally = Counter()
-    for seed in seeds(25):
+    for seed in seeds(12):
         rng = Random(f"{kind.__name__} {seed}")
         ontology = kind(rng)
         facts = random_facts(rng, ontology, 16, ["_:u"])

@@ -17,8 +17,8 @@ def test_an_atom_that_another_implies_is_dropped():
 
 def test_a_shared_unnamed_individual_makes_its_neighbours_equal():
     assert rewriting("p(X, Y) :- a(X).", "q(x, z) :- p(x, y), p(z, y)") == [
-        "q(?x, ?x) :- a(?x).",
         "q(?x, ?z) :- p(?x, ?y), p(?z, ?y).",
+        "q(?z, ?z) :- a(?z).",
     ]
 
 

@@ -1,6 +1,7 @@
 """From terms to SQL values, by the route that fits the facts that a program reads."""
 
 from collections.abc import Sequence
+from math import prod
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Program, goals_within
@@ -9,6 +10,7 @@ from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Plan
 from omqa.plan.ordered import OrderedLowering
+from omqa.plan.spelling import spell_in_bulk
 from omqa.sqlgen.encoding import Encoding
 from omqa.summary.index import index_of
 
@@ -30,9 +32,12 @@ def reads_mappings(program: Program, context: Context) -> bool:
 
 
 def lower(
-    program: Program, context: Context, estimator: Estimator | None = None
+    program: Program, context: Context, estimator: Estimator | None = None, is_final: bool = False
 ) -> tuple[Plan, Sequence[Encoding]]:
-    """With an estimator the joins are ordered here. Without, PostgreSQL orders them."""
+    """With an estimator the joins are ordered here. Without, PostgreSQL orders them.
+
+    The rows of a final plan go to the user, so that every term will have to be spelled.
+    """
     if reads_mappings(program, context):
         from omqa.mapping.lower import lower_mapped
 
@@ -40,12 +45,16 @@ def lower(
     lowering = OrderedLowering(estimator) if estimator else StoredLowering(context)
     plan = lowering.plan(program)
     index = index_of(context.knowledge.summary)
+    anything = [index.universe] * program.arity
     domains = estimator.narrower.narrow_branches(program.branches, None)[1] if estimator else None
     unstored = {constant.tag for constant in context.unstored().values()}
     encodings = []
-    for blocks in domains or [index.universe] * program.arity:
+    for blocks in domains or anything:
         tags = index.tags(blocks & index.stored)
         if tags is not None and blocks & index.unstored:
             tags |= unstored
         encodings.append(lowering.encoding(tags or None))
-    return plan, encodings
+    if not (estimator and domains and is_final and context.options.limit is None):
+        return plan, encodings
+    size = estimator.union(program.branches, anything)
+    return spell_in_bulk(plan, encodings, domains, min(size.rows, prod(size.distinct)), estimator)

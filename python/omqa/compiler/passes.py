@@ -45,14 +45,17 @@ _COVER_SEARCH_SECONDS = 0.25
 
 
 def compile_queries(
-    queries: Sequence[CQ], context: Context, blank_answers: bool = True
+    queries: Sequence[CQ], context: Context, blank_answers: bool = True, is_final: bool = False
 ) -> Relation:
-    """The distinct certain answers of a union of one or more queries."""
+    """The distinct certain answers of a union of one or more queries.
+
+    Those of a final query go straight to the user, and may come already spelled.
+    """
     arity = len(queries[0].head)
     prepared = _prepared(queries, context)
     program = _unfolded(prepared, arity, context)
-    covered = [query for query in prepared if len(query.head) == arity]
-    relation = compile_program(program, context, covered if covered == prepared else ())
+    covered = prepared if all(len(query.head) == arity for query in prepared) else ()
+    relation = compile_program(program, context, covered, is_final)
     return relation if blank_answers else _without_blank_nodes(relation)
 
 
@@ -97,7 +100,9 @@ def _unfolded(queries: Sequence[CQ], arity: int, context: Context) -> Program:
     return program
 
 
-def compile_program(program: Program, context: Context, queries: Sequence[CQ] = ()) -> Relation:
+def compile_program(
+    program: Program, context: Context, queries: Sequence[CQ] = (), is_final: bool = False
+) -> Relation:
     """Given the `queries` that the program was unfolded from, `auto` also tries their covers."""
     program = _formed_and_pruned(program, context)
     if context.rewritings is not None:
@@ -110,7 +115,7 @@ def compile_program(program: Program, context: Context, queries: Sequence[CQ] = 
         program, estimator = _planned(program, queries, context)
     if context.options.form == "datalog":
         program = name_unions(program)
-    plan, encodings = lower(program, context, estimator)
+    plan, encodings = lower(program, context, estimator, is_final)
     names = iter(column_names(len(plan.types)))
     outputs = (Output(each, tuple(next(names) for _ in each.types)) for each in encodings)
     return Relation(plan_sql(plan), tuple(outputs))

@@ -31,5 +31,5 @@ def compile_text(text: str, context: Context, bind: Bind) -> Answers:
             relation = compile_comparisons(parsed, context)
         else:
             context.parameters.allow_swapping(parsed.written)
-            relation = compile_queries(parsed.queries, context, blank_answers=False)
+            relation = compile_queries(parsed.queries, context, blank_answers=False, is_final=True)
     return Answers(tuple(names), limited(relation, context.options.limit))

@@ -1,7 +1,7 @@
 """How many rows a goal or a conjunction has, from the counts of the summary."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values, binds
 from omqa.logic.atoms import Atom, Predicate
@@ -37,6 +37,9 @@ class Estimator:
         self.narrower = narrower
         self._index = narrower.index
         self._counted = counted
+        self._atoms: dict[object, Size] = {}
+        self.orders: dict[Conjunction, Any] = {}
+        """Those found so far, as the choice of a form and lowering ask for the same."""
         self._defined: dict[Predicate, Size] = {}
         self._learn({each.predicate: each.branches for each in definitions})
 
@@ -59,7 +62,9 @@ class Estimator:
 
     def goal(self, goal: Goal, domains: Domains) -> Size:
         if isinstance(goal, Atom):
-            return self._atom(goal, domains)
+            if (key := (goal, *domains)) not in self._atoms:
+                self._atoms[key] = self._atom(goal, domains)
+            return self._atoms[key]
         if isinstance(goal, Union):
             return self.union(goal.branches, domains)
         if isinstance(goal, Values):
@@ -121,14 +126,30 @@ class Estimator:
 
 
 def joined(goals: Sequence[Goal], sizes: Sequence[Size]) -> tuple[float, dict[Var, float]]:
-    """The rows of a join, and each variable's terms: the fewer are taken to be among the more."""
+    """The rows of a join, and each variable's number of terms."""
     rows = 1.0
     distinct: dict[Var, float] = {}
-    for goal, size in zip(goals, sizes, strict=True):
-        rows *= size.rows
-        for term, number in zip(goal.args, size.distinct, strict=True):
-            if isinstance(term, Var):
-                if term in distinct:
-                    rows /= max(1.0, number, distinct[term])
-                distinct[term] = min(number, distinct.get(term, number))
+    left = [
+        (size.rows, {t: n for t, n in zip(goal.args, size.distinct, strict=True) if type(t) is Var})
+        for goal, size in zip(goals, sizes, strict=True)
+    ]
+    while left:
+        at = next((at for at, (_, own) in enumerate(left) if own.keys() & distinct.keys()), 0)
+        number, own = left.pop(at)
+        is_test = bool(own) and own.keys() <= distinct.keys()
+        matches = number / agreement(own, distinct)
+        rows *= min(matches, 1.0) if is_test else matches
     return rows, distinct
+
+
+def agreement(own: Mapping[Var, float], known: dict[Var, float]) -> float:
+    """One in how many of a goal's rows agrees with a given row of a join. Adds to `known`.
+
+    The fewer terms are taken to be among the more. Only the most selective variable counts: where
+    a query closes a cycle, its author expects the data to do so too.
+    """
+    odds = max(
+        (max(n, known[variable]) for variable, n in own.items() if variable in known), default=1
+    )
+    known.update({variable: min(n, known.get(variable, n)) for variable, n in own.items()})
+    return max(1.0, odds)

@@ -10,7 +10,7 @@ from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Conjunction, Goal, Union, binds, goals_within
 from omqa.logic.atoms import Atom
 from omqa.logic.terms import Var
-from omqa.plan.cardinality import Estimator, Size
+from omqa.plan.cardinality import Estimator, Size, agreement
 from omqa.plan.costs import Costs, costs_of
 from omqa.summary.narrow import Narrowed
 
@@ -55,7 +55,11 @@ class Subgoal(NamedTuple):
 
 def order_goals(narrowed: Narrowed, estimator: Estimator) -> Order:
     """The order of the goals that bind."""
-    return order_of(subgoals_of(narrowed, estimator), estimator.narrower.context)
+    order: Order | None = estimator.orders.get(narrowed.conjunction)
+    if order is None:
+        order = order_of(subgoals_of(narrowed, estimator), estimator.narrower.context)
+        estimator.orders[narrowed.conjunction] = order
+    return order
 
 
 def subgoals_of(narrowed: Narrowed, estimator: Estimator) -> list[Subgoal]:
@@ -109,10 +113,7 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
     matches = size.rows
     distinct = dict(order.distinct)
     bound = [variable for variable in goal.variables if variable in distinct]
-    for variable, number in goal.variables.items():
-        if variable in distinct:
-            matches /= max(1.0, number, distinct[variable])
-        distinct[variable] = min(number, distinct.get(variable, number))
+    matches /= agreement(goal.variables, distinct)
     joining = (before + size.rows + before * matches) * costs.join if order.steps else 0.0
     if len(bound) == len(goal.variables):
         matches = min(matches, 1.0)

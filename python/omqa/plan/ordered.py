@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 from omqa.logic.algebra import Call, Conjunction, Goal, InBlocks, Program, binds
 from omqa.logic.atoms import Atom
@@ -10,12 +11,15 @@ from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Alternatives, Exists, Formula, Input, Join, Plan
 from omqa.plan.order import Order, order_goals
+from omqa.plan.scans import ballast
 from omqa.sqlgen.conditions import blocks_test
 
 # A scan is bounded by blocks only for the sake of speed if that saves this share of its rows.
 _WORTHWHILE_SAVING = 0.3
 # Ordering more branches than this takes longer than it saves.
 _MOST_ORDERED_BRANCHES = 200
+# Below this many rows, it hardly matters what PostgreSQL expects or how many are duplicates.
+MANY_ROWS = 1000
 
 
 class OrderedLowering(StoredLowering):
@@ -34,61 +38,76 @@ class OrderedLowering(StoredLowering):
             return self.joins(branches)
         single = [branch for branch in branches if len(branch.goals) < 2]
         ordered = (self._ordered(branch) for branch in branches if len(branch.goals) > 1)
-        return (*self.joins(single), *filter(None, ordered))
+        return (*self.joins(single), *(join for joins in ordered for join in joins))
 
-    def _ordered(self, conjunction: Conjunction) -> Join | None:
+    def _ordered(self, conjunction: Conjunction) -> Sequence[Join]:
         if (narrowed := self._narrower.narrow(conjunction)) is None:
-            return None
+            return ()
         conjunction, domains = narrowed
         goals = [goal for goal in conjunction.goals if binds(goal)]
         order = order_goals(narrowed, self._estimator)
         self._explain(goals, order)
         required = {g.args[0] for g in conjunction.goals if isinstance(g, InBlocks)}
-        inputs: list[Input] = []
-        bound: set[Var] = set()
-        for step in order.steps:
+        tests, tested = self._last_tests(conjunction)
+        # A Boolean query or a short list of answers can stop early, unless a step needs all rows.
+        wants_all = bool(conjunction.head) and self.context.options.limit is None
+        join, rows = Join((), (), probes=frozenset()), 1.0
+        bound: dict[Var, None] = {}
+        for at, step in enumerate(order.steps):
+            later = {term for each in order.steps[at:] for term in goals[each.goal].args}
+            kept = tuple(v for v in bound if v in later or v in tested or v in conjunction.head)
+            if rows >= MANY_ROWS and kept:
+                is_repetitive = 2 * prod(order.distinct.get(v, rows) for v in kept) < rows
+                if is_repetitive or (at > 1 and not step.is_probe and wants_all):
+                    so_far = (replace(join, head=kept), ballast(["bigint"] * len(kept), rows))
+                    join = Join(
+                        (), (Alternatives(kept, so_far, is_repetitive),), probes=frozenset()
+                    )
             goal = goals[step.goal]
             new = [term for term in goal.args if isinstance(term, Var) and term not in bound]
-            bound.update(new)
-            must_test = [variable for variable in new if variable in required]
-            inputs.append(self._bounded(goal, domains, must_test, step.is_probe))
+            bound.update(dict.fromkeys(new))
+            source = self._bounded(goal, domains, required.intersection(new), step.is_probe)
+            probes = {*(join.probes or ()), *[len(join.inputs)] * step.is_probe}
+            join, rows = Join((), (*join.inputs, source), probes=frozenset(probes)), step.rows
+        join = replace(join, head=tuple(map(self.value, conjunction.head)), tests=tests)
+        if rows >= MANY_ROWS and len(goals) > 1 and wants_all:
+            return join, ballast(["bigint"] * len(join.head), rows)
+        return (join,)
+
+    def _last_tests(
+        self, conjunction: Conjunction
+    ) -> tuple[tuple[Formula | Exists, ...], set[Var]]:
+        """The tests that no scan takes over, and their variables."""
         tests: list[Formula | Exists] = []
+        tested: set[Var] = set()
         for goal in conjunction.goals:
-            if not isinstance(goal, InBlocks) or goal.args[0] not in bound:
-                tests += self.tests(goal, for_index=False)
-            elif goal.checks:
-                tests.append(self.check(goal))
-        probes = frozenset(at for at, step in enumerate(order.steps) if step.is_probe)
-        return Join(tuple(map(self.value, conjunction.head)), tuple(inputs), tuple(tests), probes)
+            if isinstance(goal, InBlocks) and isinstance(goal.args[0], Var):
+                own: Sequence[Formula | Exists] = [self.check(goal)] if goal.checks else []
+            else:
+                own = self.tests(goal, for_index=False)
+            tests += own
+            tested.update(term for term in goal.args if own and isinstance(term, Var))
+        return tuple(tests), tested
 
     def _bounded(
-        self, goal: Goal, domains: dict[Var, int], must_test: Sequence[Var], is_probed: bool
+        self, goal: Goal, domains: dict[Var, int], required: set[Var], is_probed: bool
     ) -> Input:
-        """The goal's input, with the conditions on blocks that are needed or that save work."""
-        own = list(dict.fromkeys(term for term in goal.args if isinstance(term, Var)))
+        """The goal's input, with the conditions on blocks that are required or that save work."""
+        index = self._narrower.index
+        own = tuple(dict.fromkeys(term for term in goal.args if isinstance(term, Var)))
         alone = self._narrower.narrow(Conjunction((), (goal,)))
         possible = dict(alone.domains) if alone else {}
         tests = []
-        for variable in sorted(own, key=lambda variable: variable not in must_test):
-            wanted, blocks = (
-                domains[variable],
-                possible.get(variable, self._narrower.index.universe),
-            )
-            if not blocks & ~wanted or (
-                blocks & self._narrower.index.unstored and variable not in must_test
-            ):
-                continue
-            within = {**possible, variable: wanted}
-            saves = not is_probed and self._saves(goal, possible, within)
-            if saves or variable in must_test:
-                tests.append(blocks_test(variable, wanted, blocks, for_index=saves))
-                possible = within
+        for variable in sorted(own, key=lambda variable: variable not in required):
+            wanted, blocks = domains[variable], possible.get(variable, index.universe)
+            if blocks & ~wanted and not wanted & index.unstored:
+                within = {**possible, variable: wanted}
+                saves = not is_probed and self._saves(goal, possible, within)
+                if saves or variable in required:
+                    tests.append(blocks_test(variable, wanted, blocks, for_index=saves))
+                    possible = within
         source = self.input(goal, is_probed)
-        return (
-            Alternatives(tuple(own), (Join(tuple(own), (source,), tuple(tests)),))
-            if tests
-            else source
-        )
+        return Alternatives(own, (Join(own, (source,), tuple(tests)),)) if tests else source
 
     def _saves(self, goal: Goal, possible: dict[Var, int], wanted: dict[Var, int]) -> bool:
         before, after = (self._estimator.goals([goal], d)[0].rows for d in (possible, wanted))
@@ -96,14 +115,12 @@ class OrderedLowering(StoredLowering):
 
     def _explain(self, goals: Sequence[Goal], order: Order) -> None:
         if self.context.stages is not None:
-            printer = self.context.printer()
-            steps = order.described([printer.outline(goal) for goal in goals])
+            steps = order.described([self.context.printer().outline(goal) for goal in goals])
             self.context.record("order", cost_ms=round(order.cost / 1000, 3), steps=steps)
 
 
 def _is_set(conjunction: Conjunction) -> bool:
     """Whether each head comes once: facts and definitions are sets, and nothing is projected."""
     goals = [goal for goal in conjunction.goals if binds(goal)]
-    return all(isinstance(goal, Atom | Call) for goal in goals) and set(
-        conjunction.head
-    ).issuperset(conjunction.variables())
+    is_projected = not set(conjunction.head).issuperset(conjunction.variables())
+    return not is_projected and all(isinstance(goal, Atom | Call) for goal in goals)

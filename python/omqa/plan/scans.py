@@ -8,17 +8,43 @@ from omqa.logic.atoms import STORED_TERM, Atom, Predicate
 from omqa.logic.terms import Term, Var
 from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location
 from omqa.plan.operators import Alternatives, Formula, Input, Join, Scan, Value, slot
-from omqa.sqlgen.conditions import array_of, is_any_of
+from omqa.sqlgen.conditions import array_of, as_id, is_any_of
 from omqa.sqlgen.select import aliased, column, column_names, select
 
 _PREDICATE = Var("^predicate")
 # With more predicates than this, reading all of a term's facts beats a descent for each.
 _MOST_DESCENTS = 2
+# Hash tables are allocated for the expected rows, so a wild estimate must not get through.
+_MOST_BALLAST = 1_000_000
+_NO_ID = Formula(as_id(exp.Null()))
 
 
 def nothing(args: Sequence[Value]) -> Input:
-    no_id = Formula(exp.cast(exp.Null(), "bigint"))
-    return Alternatives(tuple(args), (Join((no_id,) * len(args), (), (Formula(exp.false()),)),))
+    return Alternatives(tuple(args), (Join((_NO_ID,) * len(args), (), (Formula(exp.false()),)),))
+
+
+def ballast(types: Sequence[str], rows: float) -> Join:
+    """A branch that has no row, but that PostgreSQL expects to have so many.
+
+    It takes the conditions on blocks for independent, so it expects a join of them to give next
+    to nothing, and would go on with nested loops and sorts. This tells it what the summary knows.
+    """
+    bounds = [exp.Literal.number(number) for number in (1, int(min(rows, _MOST_BALLAST)))]
+    series = exp.Table(this=exp.Anonymous(this="generate_series", expressions=bounds))
+    never = exp.Is(this=exp.CurrentTimestamp(), expression=exp.Null())
+    nulls = tuple(
+        _NO_ID if each == "bigint" else Formula(exp.cast(exp.Null(), each)) for each in types
+    )
+    return Join(nulls, (Scan(series, (), ()),), (Formula(never),))
+
+
+def dictionary(layout: Layout, args: Sequence[Value]) -> Scan:
+    return Scan(_table(layout, DICTIONARY), ("id", "text", "tag"), tuple(args))
+
+
+def _table(layout: Layout, name: str) -> exp.Table:
+    schema = exp.Identifier(this=layout.schema, quoted=True)
+    return exp.Table(this=exp.Identifier(this=name, quoted=True), db=schema)
 
 
 def listed(args: Sequence[Value], rows: Sequence[Sequence[int]]) -> Input:
@@ -70,10 +96,7 @@ class Scans:
         return self._scan(self._layout.locations[atom.predicate], atom, _PREDICATE)
 
     def _scan(self, location: Location, atom: Atom, predicate: Value | None) -> Scan:
-        table = exp.Table(
-            this=exp.Identifier(this=location.table, quoted=True),
-            db=exp.Identifier(this=self._layout.schema, quoted=True),
-        )
+        table = _table(self._layout, location.table)
         args = tuple(map(self._value, atom.args))
         if predicate is None:
             return Scan(table, location.columns, args)

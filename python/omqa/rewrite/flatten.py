@@ -21,7 +21,9 @@ def choose(conjunction: Conjunction, at: int, branch: Conjunction) -> Conjunctio
     """The conjunction with its goal at `at` replaced by one branch of it, if their terms agree."""
     taken = set(conjunction.variables())
     fresh = (name for number in count(1) if (name := Var(f"_{number}")) not in taken)
-    branch = branch.substitute(dict(zip(branch.variables(), fresh, strict=False)))
+    # Those of the head are about to go, so the others get the first names.
+    own = sorted(branch.variables(), key=branch.head.__contains__)
+    branch = branch.substitute(dict(zip(own, fresh, strict=False)))
     unifier = unify(zip(conjunction.goals[at].args, branch.head, strict=True), taken.__contains__)
     if unifier is None:
         return None
