@@ -86,14 +86,22 @@ def _copy_distribution(distribution: metadata.Distribution, folder: Path) -> Non
 
 
 def _pip_install(folder: Path, python: Path) -> None:
-    if not find_spec("pip"):
-        raise SetupError(f"{sys.executable} has no pip; on Debian, install python3-pip")
-    command = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    command += ["--target", str(folder), "--python-version", python.name.removeprefix("python")]
-    command += ["--only-binary=:all:", "--no-deps", "--no-compile", *_pins()]
+    install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    install += ["--target", str(folder), "--python-version", python.name.removeprefix("python")]
+    install += ["--only-binary=:all:", "--no-deps", "--no-compile", *_pins()]
+    if find_spec("pip"):
+        _run([sys.executable, *install])
+        return
+    with tempfile.TemporaryDirectory() as scratch:  # A new environment comes with pip.
+        _run([sys.executable, "-m", "venv", scratch])
+        _run([f"{scratch}/bin/python", *install])
+
+
+def _run(command: list[str]) -> None:
     result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
-        raise SetupError(f"pip could not install the server's packages:\n{result.stderr.strip()}")
+        output = (result.stdout + result.stderr).strip()
+        raise SetupError(f"could not install the server's Python packages:\n{output}")
 
 
 def byte_compile(folder: Path, python: Path) -> None:
