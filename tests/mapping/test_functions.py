@@ -190,7 +190,8 @@ def test_recursion_over_stored_and_mapped_links(people):
 def test_the_direct_mapping(kb):
     kb.execute("""
         CREATE SCHEMA shop; SET LOCAL search_path = shop, public;
-        CREATE TABLE "Town" ("Land" text, "Name" text, code int UNIQUE, PRIMARY KEY ("Name", "Land"));
+        CREATE TABLE "Town" ("Land" text, "Name" text, code int UNIQUE,
+          PRIMARY KEY ("Name", "Land"));
         CREATE TABLE visit (land text, town text, code int REFERENCES "Town" (code),
           FOREIGN KEY (land, town) REFERENCES "Town" ("Land", "Name"));
         CREATE VIEW "big towns" AS SELECT code FROM "Town";

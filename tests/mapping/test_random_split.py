@@ -1,4 +1,4 @@
-"""Facts split at random between storage and mappings of every style answer as if all were stored."""
+"""Facts split at random between storage and mappings of every style answer as stored ones do."""
 
 import random
 import re

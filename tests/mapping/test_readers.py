@@ -34,7 +34,8 @@ target <e:{id}> a :B .
 """
 R2RML = """@prefix rr: <http://www.w3.org/ns/r2rml#> . @base <http://b/> .
 <m> rr:logicalTable [ rr:tableName "t" ] ; rr:subjectMap [ rr:template "s/{id}" ; rr:class <A> ] ;
-  rr:predicateObjectMap [ rr:predicate <p> ; rr:objectMap [ rr:column "v" ; rr:language "pt-BR" ] ] ."""
+  rr:predicateObjectMap [ rr:predicate <p> ;
+    rr:objectMap [ rr:column "v" ; rr:language "pt-BR" ] ] ."""
 
 
 def names():

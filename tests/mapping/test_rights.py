@@ -55,7 +55,8 @@ def test_a_count_is_never_taken_through_row_security(owned):
 
 
 def test_the_trigger_runs_as_the_owner_and_stops_when_that_changes(owned):
-    owner = "SELECT proowner::regrole::text FROM pg_proc WHERE prosrc ~ 'new_rows AS t' AND proname ~ '^count_[0-9a-f]{32}'"
+    owner = """SELECT proowner::regrole::text FROM pg_proc
+        WHERE proname ~ '^count_[0-9a-f]{32}' AND prosrc ~ 'new_rows'"""
     assert owned.execute(owner).fetchall() == [("mapper",)]
     owned.execute("RESET ROLE; ALTER TABLE pay OWNER TO writer; SELECT omqa_summarize()")
     assert owned.execute(owner).fetchall() == []

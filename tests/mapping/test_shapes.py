@@ -1,4 +1,4 @@
-"""What is proved of templates holds of all their instances, which are listed here by brute force."""
+"""What is proved of templates holds of all their instances, which are listed by brute force."""
 
 from itertools import product
 

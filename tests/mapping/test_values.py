@@ -95,6 +95,14 @@ def test_bound_values_are_not_cached_for_each_other(kb):
     assert column(kb, "q(n) :- p(k, n)", bind={"k": "it's\\"}) == ["3"]
 
 
+def test_bound_text_matches_only_what_prints_that_way(kb):
+    map_(kb, "p", "VALUES ('whole', 7)")
+    map_(kb, "p", "VALUES ('fraction', 7.5)")
+    map_(kb, "p", "VALUES ('double', 7::float8)")
+    found = answers(kb, "q(k, n) :- p(k, n)", bind={"n": {"text": "7"}}, terms="ntriples")
+    assert found == [('"whole"', f'"7"^^<{XSD}integer>')]
+
+
 def test_a_string_for_a_date_gets_a_hint(db, notices):
     map_(db, "born", "VALUES ('Ann', date '1990-01-02')")
     assert column(db, "q(x) :- born(x, '1990-01-02')") == []

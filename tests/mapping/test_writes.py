@@ -34,42 +34,58 @@ def triggers(db):
 MERGE = """MERGE INTO t USING (VALUES (1, 101), (2, 102)) s (id, n) ON t.id = s.id
     WHEN MATCHED THEN UPDATE SET n = s.n WHEN NOT MATCHED THEN INSERT VALUES (s.id, s.n)"""
 OTHER = "CREATE TABLE other (id int NOT NULL, n int); INSERT INTO other VALUES (25, 101)"
+UPSERT = "INSERT INTO t VALUES (1, 0), (2, 102) ON CONFLICT (id) DO UPDATE SET n = 101"
+TWO = "INSERT INTO t VALUES (2, 101), (11, 102)"
+AS_REPLICA = """SET LOCAL session_replication_role = replica; UPDATE t SET n = 101;
+    SET LOCAL session_replication_role = origin"""
+UNSEEN = "ALTER TABLE t DISABLE TRIGGER ALL; UPDATE t SET n = 101; ALTER TABLE t ENABLE TRIGGER ALL"
+SWAP = f"{OTHER}; ALTER TABLE t RENAME TO old; ALTER TABLE other RENAME TO t; DROP TABLE old"
+ATTACH = f"{OTHER}; ALTER TABLE t ATTACH PARTITION other FOR VALUES FROM (20) TO (30)"
 COUNTED = [
     (PLAIN, "INSERT INTO t VALUES (2, 101), (3, NULL), (4, 4)", ["101"]),
     (PLAIN, "UPDATE t SET n = 101", ["101"]),
     (PLAIN, "INSERT INTO t VALUES (2, 101), (3, 102); DELETE FROM t WHERE id = 2", ["102"]),
-    (PLAIN, "INSERT INTO t VALUES (1, 0), (2, 102) ON CONFLICT (id) DO UPDATE SET n = 101", ["101", "102"]),
+    (PLAIN, UPSERT, ["101", "102"]),
     (PLAIN, MERGE, ["101", "102"]),
     (PLAIN, "UPDATE t SET n = 101; TRUNCATE t", []),
     (PLAIN, "UPDATE t SET n = 101; TRUNCATE t; INSERT INTO t VALUES (1, 102)", ["102"]),
     (PLAIN, "SAVEPOINT s; UPDATE t SET n = 101; ROLLBACK TO s", []),
-    (PLAIN, "SET LOCAL session_replication_role = replica; UPDATE t SET n = 101", ["101"]),
+    (PLAIN, AS_REPLICA, ["101"]),
     (PLAIN, "ALTER TABLE t RENAME n TO m; UPDATE t SET m = 101", ["101"]),
     (PLAIN, "ALTER TABLE t RENAME TO u; UPDATE u SET n = 101", ["101"]),
     (PLAIN, "CREATE SCHEMA s; ALTER TABLE t SET SCHEMA s; UPDATE s.t SET n = 101", ["101"]),
     (PLAIN, "ALTER TABLE t ADD more text; UPDATE t SET n = 101", ["101"]),
     (PARTITIONED, "INSERT INTO t VALUES (11, 101)", ["101"]),
-    (PARTITIONED, "INSERT INTO leaf VALUES (11, 101); INSERT INTO middle VALUES (12, 102)", ["101", "102"]),
+    (PARTITIONED, "INSERT INTO leaf VALUES (11, 101)", ["101"]),
+    (PARTITIONED, "INSERT INTO middle VALUES (11, 101)", ["101"]),
     (PARTITIONED, "UPDATE t SET id = 15, n = 101", ["101"]),
     (INHERITED, "INSERT INTO child VALUES (2, 5); UPDATE t SET n = 101 WHERE id = 2", ["101"]),
     (INHERITED, "INSERT INTO child VALUES (2, 101)", ["101"]),
-]  # fmt: skip
+]
 UNCOUNTED = [
     (PLAIN, "ALTER TABLE t ALTER n TYPE int USING n + 100", ["101"]),
     (PLAIN, "ALTER TABLE t ALTER n TYPE numeric USING n + 100.50", ["101.5"]),
     (PLAIN, "ALTER TABLE t DROP n, ADD n int DEFAULT 101", ["101"]),
-    (PLAIN, "ALTER TABLE t DISABLE TRIGGER ALL; UPDATE t SET n = 101; ALTER TABLE t ENABLE TRIGGER ALL", ["101"]),
-    (PLAIN, "ALTER TABLE t ENABLE TRIGGER ALL; SET LOCAL session_replication_role = replica; UPDATE t SET n = 101; SET LOCAL session_replication_role = origin", ["101"]),
+    (PLAIN, UNSEEN, ["101"]),
+    (PLAIN, f"ALTER TABLE t ENABLE TRIGGER ALL; {AS_REPLICA}", ["101"]),
     (PLAIN, "DROP TABLE t; CREATE TABLE t AS SELECT 101 AS n, 1 AS id", ["101"]),
-    (PLAIN, f"{OTHER}; ALTER TABLE t RENAME TO old; ALTER TABLE other RENAME TO t; DROP TABLE old", ["101"]),
+    (PLAIN, SWAP, ["101"]),
     (PLAIN, f"{OTHER}; ALTER TABLE other INHERIT t", ["101"]),
-    (PARTITIONED, f"{OTHER}; ALTER TABLE t ATTACH PARTITION other FOR VALUES FROM (20) TO (30)", ["101"]),
-    (PARTITIONED, "CREATE TABLE high PARTITION OF t DEFAULT; INSERT INTO high VALUES (25, 101)", ["101"]),
-    (PARTITIONED, "INSERT INTO t VALUES (2, 101), (11, 102); ALTER TABLE t DETACH PARTITION low; DELETE FROM low", ["102"]),
-    (PARTITIONED, "INSERT INTO t VALUES (2, 101), (11, 102); DROP TABLE low", ["102"]),
-    (PARTITIONED, "INSERT INTO t VALUES (2, 101), (11, 102); TRUNCATE leaf", ["101"]),
-    (PARTITIONED, "ALTER TABLE leaf DISABLE TRIGGER USER; INSERT INTO leaf VALUES (11, 101)", ["101"]),
-]  # fmt: skip
+    (PARTITIONED, ATTACH, ["101"]),
+    (
+        PARTITIONED,
+        "CREATE TABLE high PARTITION OF t DEFAULT; INSERT INTO high VALUES (25, 101)",
+        ["101"],
+    ),
+    (PARTITIONED, f"{TWO}; ALTER TABLE t DETACH PARTITION low; DELETE FROM low", ["102"]),
+    (PARTITIONED, f"{TWO}; DROP TABLE low", ["102"]),
+    (PARTITIONED, f"{TWO}; TRUNCATE leaf", ["101"]),
+    (
+        PARTITIONED,
+        "ALTER TABLE leaf DISABLE TRIGGER USER; INSERT INTO leaf VALUES (11, 101)",
+        ["101"],
+    ),
+]
 
 
 @pytest.mark.parametrize(("tables", "writes", "expected"), COUNTED)

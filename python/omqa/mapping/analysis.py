@@ -16,7 +16,7 @@ from omqa.mapping.sources import Expression
 ColumnsOf = Callable[[str, str], Sequence[str]]
 """The column names of the table with this schema and name."""
 
-_QUOTED_OR_SPACE = re.compile(r"""("(?:[^"]|"")*+")|('(?:[^']|'')*+')|\s+""")
+_QUOTED_OR_SPACE = re.compile(r"""((?:"[^"]*")+)|((?:'[^']*')+)|\s+""")
 
 
 class Analysis(NamedTuple):

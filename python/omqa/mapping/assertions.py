@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from omqa.logic.atoms import Predicate
+from omqa.logic.namespaces import RDF_TYPE
 from omqa.logic.terms import Const, Term
-from omqa.mapping.cells import Cell, shaped
+from omqa.mapping.cells import Cell, shaped, text_of
 from omqa.mapping.kinds import TEXT, Reading, SqlType, reading
 from omqa.mapping.model import SCHEME, Pattern, TermMap
 from omqa.mapping.selects import Input, Select, UserTable
@@ -34,7 +35,7 @@ class MappedTable(NamedTuple):
 
 
 class Counter(NamedTuple):
-    """The rows of a table that give a fact. It names no column, so that renaming one is harmless."""
+    """The rows of a table that give a fact. It names no column, so a rename is harmless."""
 
     table: str
     tests: tuple[Expression, ...]
@@ -69,7 +70,8 @@ class View:
     def rows(self) -> Select:
         if self.opaque:
             return Select((), (self.opaque,))
-        equalities, tests = [], []
+        equalities = []
+        tests: list[Value] = []
         for condition in self.source.conditions:
             if self._joins_columns(condition):
                 left, right = (self._value(Expression("_0", (c,))) for c in condition.columns)
@@ -95,6 +97,8 @@ class Assertion:
     view: View
     predicate: Predicate
     """Internal: it stands for this assertion alone."""
+    excludes_classes: bool = False
+    """For TRIPLE: whether to leave out the rows whose property is rdf:type."""
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
@@ -107,7 +111,9 @@ class Assertion:
     @cached_property
     def select(self) -> Select:
         rows = self.view.rows
-        present = (test(self.view.output(key)[0]) for key, test in self._nullable())
+        present = [test(self.view.output(key)[0]) for key, test in self._nullable()]
+        if self.excludes_classes:
+            present.append(Operator("_0 <> _1")(text_of(self.cells[1]), text(RDF_TYPE)))
         return rows._replace(head=self.cells, tests=tuple(dict.fromkeys([*rows.tests, *present])))
 
     @cached_property
@@ -151,7 +157,7 @@ class Assertion:
     def term_for(self, position: int, constant: Const) -> Const | None:
         """The term at this position that a query's constant stands for, if there can be one."""
         shape, term = self.shapes[position], self.pattern.terms[position]
-        if term.parts == ("", "") and shape.tag == TEXT.datatype:
+        if term.parts == ("", "") and shape.tag == TEXT.datatype and type(constant) is Const:
             width = self.view.output(term.columns[0])[1].sql_type.width
             constant = constant._replace(text=constant.text.ljust(width))
         return same_value(shape, constant)

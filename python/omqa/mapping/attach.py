@@ -1,6 +1,6 @@
 """Give each atom one more branch for each mapping assertion that may match it.
 
-With `name` mapped from two tables, `name(x, n)` becomes `(name(x, n) | ^name^1(x, n) | ^name^2(x, n))`.
+With `name` also mapped from a table, `name(x, n)` becomes `(name(x, n) | ^name^1(x, n))`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ from omqa.compiler.context import Context
 from omqa.errors import Message
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Conjunction, Goal, Program, Union
-from omqa.logic.atoms import TRIPLE, Atom
+from omqa.logic.atoms import Atom
 from omqa.logic.namespaces import XSD, XSD_STRING, local_name
 from omqa.logic.terms import Const, Var
 
@@ -50,7 +50,7 @@ def _alternatives(atom: Atom, context: Context) -> Iterator[Atom]:
     if atom.predicate not in mappings:
         yield atom
         return
-    is_stored = atom.predicate != TRIPLE and atom.predicate in context.knowledge.layout.locations
+    is_stored = atom.predicate in context.knowledge.layout.locations
     if is_stored:
         yield atom
     matches = list(mappings.matches(atom.predicate, atom.args))

@@ -1,6 +1,7 @@
 """All the mappings of a knowledge base, as the compiler sees them."""
 
 from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 from omqa.interrupts import checkpoint
@@ -9,12 +10,14 @@ from omqa.logic.namespaces import RDF_TYPE, local_name
 from omqa.logic.terms import IRI, Const, Term, Var, iri
 from omqa.mapping.assertions import Assertion, MappedTable, View
 from omqa.mapping.selects import Opaque, estimate
-from omqa.mapping.shapes import Shape, overlap
+from omqa.mapping.shapes import Shape, Verbatim, overlap, same_value
 from omqa.mapping.sources import Definition
 from omqa.summary.summary import MIXED_LITERALS, Summary
 
 # The blocks of stored terms are below this.
 FIRST_BLOCK = 2048
+# The triples of which rows name the property, but for those that assert a class.
+LINK = Predicate(INTERNAL + "link", 3)
 
 
 class Mappings:
@@ -23,6 +26,7 @@ class Mappings:
     ):
         self._assertions: dict[Predicate, Assertion] = {}
         self._of: dict[Predicate, list[Assertion]] = {}
+        self._links: dict[Predicate, Assertion] = {}
         self._computed_names: list[Predicate] = []
         queries: dict[str, Opaque] = {}
         for name, definition in definitions:
@@ -40,6 +44,12 @@ class Mappings:
                     )
                     self._assertions[own] = Assertion(name, pattern, view, own)
                     self._of.setdefault(pattern.predicate, []).append(self._assertions[own])
+        for each in list(self._of.get(TRIPLE, ())):
+            if each.pattern.terms[1].parts != (RDF_TYPE,):
+                own = each.predicate._replace(name=f"{each.predicate.name}{LINK.name}")
+                self._links[own] = replace(each, predicate=own, excludes_classes=True)
+        if self.computes_names:
+            self._of[LINK] = list(self._links.values())
 
     def __bool__(self) -> bool:
         return bool(self._assertions)
@@ -63,16 +73,23 @@ class Mappings:
 
     def assertion(self, predicate: Predicate) -> Assertion | None:
         """The one that an internal predicate stands for."""
-        return self._assertions.get(predicate)
+        return self._assertions.get(predicate) or self._links.get(predicate)
 
     def predicates(self) -> list[Predicate]:
         return [
-            each for each in dict.fromkeys([*self._of, *self._computed_names]) if each != TRIPLE
+            each
+            for each in dict.fromkeys([*self._of, *self._computed_names])
+            if not each.is_internal
         ]
 
     def constants(self) -> list[Const]:
         terms = (term for each in self.assertions for term in each.pattern.terms)
         return list({iri(t.parts[0]): None for t in terms if t.tag == IRI and not t.columns})
+
+    def terms_printed_as(self, text: str) -> list[Const]:
+        """Those that some mapping could give. They are in no dictionary."""
+        terms = ((shape, Verbatim(text, shape.tag)) for shape in self.blocks)
+        return list({term: None for shape, term in terms if same_value(shape, term)})
 
     def candidates(
         self, predicate: Predicate, args: tuple[Term, ...]
@@ -122,7 +139,7 @@ class Mappings:
             sizes[block], tags[block] = 1, shape.tag
             by_tag[shape.tag] = by_tag.get(shape.tag, 0) | 1 << block
             literals |= Const("", shape.tag).is_literal << block
-        for each in self.assertions:
+        for each in [*self.assertions, *self._links.values()]:
             if each.predicate not in empty:
                 rows = max(1, round(estimate(each.view.rows)))
                 facts[each.predicate] = {tuple(self.blocks[shape] for shape in each.shapes): rows}

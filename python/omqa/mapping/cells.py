@@ -164,10 +164,11 @@ def equate(left: Cell, right: Cell, left_is_rare: bool = False) -> list[Equality
 
 
 def _taken_apart(stored: Cell, mapped: Cell) -> list[Equality]:
-    if isinstance(stored.form, Ids) and isinstance(mapped.form, Shape):
-        if keys := values_in(mapped.form, text_of(stored)):
-            return [*zip(mapped.values, keys, strict=True), (tag_of(stored), tag_of(mapped))]
-    return []
+    if not (isinstance(stored.form, Ids) and isinstance(mapped.form, Shape)):
+        return []
+    if (keys := values_in(mapped.form, text_of(stored))) is None:
+        return []
+    return [*zip(mapped.values, keys, strict=True), (tag_of(stored), tag_of(mapped))]
 
 
 def _pairs(left: Cell, right: Cell) -> Iterable[Equality]:

@@ -159,9 +159,8 @@ def formula(value: Value) -> Formula:
 
 def _relation(source: Input) -> exp.Expr:
     if isinstance(source, UserTable):
-        return exp.table_(
-            *(exp.to_identifier(n, quoted=True) for n in (source.name, source.schema))
-        )
+        name, schema = (exp.to_identifier(n, quoted=True) for n in (source.name, source.schema))
+        return exp.Table(this=name, db=schema)
     if isinstance(source, Opaque):
         return exp.Subquery(this=exp.Var(this=source.sql))
     assert isinstance(source, Listed)

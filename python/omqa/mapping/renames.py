@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 from omqa.mapping.model import quoted, unquoted
 from omqa.mapping.sources import Stamp
 
-_NAME = r'(?:"(?:[^"]|"")*+"|[a-z_][a-z0-9_]*+)'
+_NAME = r'(?:(?>(?:"[^"]*")+)|[a-z_][a-z0-9_]*+)'
 # In PostgreSQL's rendering keywords are in capitals, so a name after a table is its alias.
 _TABLE = re.compile(
-    rf"""'(?:[^']|'')*+'
+    rf"""'[^']*'
     | (?P<before>(?:FROM|JOIN|,)[ ]\(*+)(?P<only>ONLY[ ])?(?P<schema>{_NAME})\.(?P<name>{_NAME})
       (?![.(])(?P<alias>[ ]{_NAME})?
     | {_NAME}""",

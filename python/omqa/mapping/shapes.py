@@ -67,6 +67,12 @@ class Shape(NamedTuple):
         return str(Const(content, self.tag))
 
 
+class Verbatim(Const):
+    """A constant that stands for exactly this term, and not for others of the same value."""
+
+    __slots__ = ()
+
+
 def any_text(tag: str) -> Shape:
     return Shape(tag, ("", ""), (TEXT,))
 
@@ -183,7 +189,7 @@ def same_value(shape: Shape, constant: Const) -> Const | None:
     >>> same_value(price, Const("9.90", XSD + "decimal")).text
     '9.9'
     """
-    if shape.is_column and constant.is_literal:
+    if shape.is_column and constant.is_literal and not isinstance(constant, Verbatim):
         kind = shape.kinds[0]
         are_numbers = kind in (INTEGER, DECIMAL, DOUBLE) and {shape.tag, constant.tag} <= _NUMBERS
         if are_numbers or shape.tag == constant.tag == kind.datatype:

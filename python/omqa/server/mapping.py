@@ -76,7 +76,8 @@ class _Change:
         # The same words may mean other tables now, or have met a table that was dropped since.
         spi.run(f"DELETE FROM {table} WHERE name = ANY ($1::text[])", names)
         spi.run(
-            f"INSERT INTO {table} SELECT $1::bigint + n, name, $2, target, source, $3::boolean, kept "
+            f"INSERT INTO {table} "
+            "SELECT $1::bigint + n, name, $2, target, source, $3::boolean, kept "
             "FROM unnest($4::text[], $5::text[], $6::text[], $7::text[]) "
             "WITH ORDINALITY new (name, target, source, kept, n)",
             number,

@@ -63,5 +63,6 @@ def _joined(
                 position(name, at == len(pattern.terms))
     columns = ", ".join(f"{each} AS c{number}" for each, number in selected.items()) or "1"
     tests = " AND ".join(f"{column(a, False)} = {column(b, True)}" for a, b in reference.joins)
-    sql = f"SELECT {columns} FROM ({child.source.sql}) child, ({parent.source.sql}) parent WHERE {tests}"
+    sides = f"({child.source.sql}) child, ({parent.source.sql}) parent"
+    sql = f"SELECT {columns} FROM {sides} WHERE {tests}"
     return view(prober.probe(sql), reference.patterns, position)

@@ -14,7 +14,8 @@ _MOST_CACHED = 16
 
 _TOKENS = """
 SELECT (SELECT sum(token) FROM omqa_internal.mapped_changes)::text AS changes,
-  (SELECT sum(token) FROM omqa_internal.readable_counts WHERE watch = ANY ($1::uuid[]))::text AS counts"""
+  (SELECT sum(token) FROM omqa_internal.readable_counts
+    WHERE watch = ANY ($1::uuid[]))::text AS counts"""
 
 _COUNTS = """
 SELECT watch, omqa_internal.sum_counts(counts) FROM omqa_internal.readable_counts

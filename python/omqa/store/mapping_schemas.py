@@ -25,7 +25,8 @@ SELECT omqa_internal.describe_relation($1::oid) AS description,
   (SELECT json_agg(json_build_array(
       {_NAMES.format(numbers="conkey", table="conrelid")}, confrelid::text,
       {_NAMES.format(numbers="confkey", table="confrelid")}, convalidated) ORDER BY conname)
-    FROM pg_constraint WHERE conrelid = $1::oid AND contype = 'f' AND conparentid = 0) AS foreign_keys"""
+    FROM pg_constraint
+    WHERE conrelid = $1::oid AND contype = 'f' AND conparentid = 0) AS foreign_keys"""
 
 # Equal values of these types are spelled alike, whichever table holds them.
 _SPELLED_ALIKE = [{"int2", "int4", "int8"}, {"text", "varchar"}, {"uuid"}, {"date"}, {"numeric"}]

@@ -20,7 +20,7 @@ from omqa.store import spi
 from omqa.store.mapping_tables import Registry
 
 _DESCRIBE = "SELECT omqa_internal.describe_source('pg_temp.omqa_source'::pg_catalog.regclass)"
-_LAST_SEMICOLON = re.compile(r";(?:[\s;]++|--[^\n]*+|/\*.*?\*/)*+$", re.DOTALL)
+_LAST_SEMICOLON = re.compile(r";(?>(?:[\s;]+|--[^\n]*|/\*.*?\*/)*)$", re.DOTALL)
 # What the parse tree, as PostgreSQL prints it, shows of a query.
 _IS_ABOUT_SETS = re.compile(r":has(?:Aggs|WindowFuncs|TargetSRFs|SubLinks) true")
 _READS_SETTINGS = re.compile(r"\{(?:SQLVALUEFUNCTION|COERCEVIAIO|XMLEXPR|JSON\w+|ROWCOMPARE\w*) ")
@@ -164,7 +164,7 @@ def _create_view(sql: str) -> list[str] | None:
 
 
 def _described(sql: str) -> dict[str, Any] | None:
-    view = None
+    view: dict[str, Any] | None = None
     try:
         with _undone():
             _create_view(sql)

@@ -73,10 +73,10 @@ class Registered:
 
 def read_tables(schema: str) -> dict[str, Registered]:
     return {
-        row[0]: Registered(
-            row[0], row[1] and int(row[1]), *row[2:5], json.loads(row[5] or "{}"), *row[6:]
+        key: Registered(
+            key, oid and int(oid), space, name, columns, json.loads(live or "{}"), *rest
         )
-        for row in spi.rows(_READ, schema)
+        for key, oid, space, name, columns, live, *rest in spi.rows(_READ, schema)
     }
 
 

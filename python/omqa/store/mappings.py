@@ -98,7 +98,7 @@ def settle(schema: str, *, recount: bool = False) -> None:
         if not counters:
             if table.has_triggers:
                 drop_triggers(schema, table)
-        elif recount or not table.watch or [each.key for each in counters] != table.counters:
+        elif recount or not {each.key for each in counters}.issubset(table.counters or ()):
             watch_table(schema, table, counters)
     _note_names(
         schema, [row for row in rows if recount or not row.definition.computed_names], mappings

@@ -69,7 +69,7 @@ def _add_line(text: str, line: Line, entries: list[_Entry], last_field: str | No
     if line.content.lstrip()[:1] == ";" and (not indent or last_field != "target"):
         return last_field
     start = _FIELD.match(line.content, indent)
-    # A column may be called source or target, so a field that is taken starts no other.
+    # A column may be called source or target, so an indented line may go on with that word.
     if start and (start[1] == "mappingId" or (entries and start[1] not in entries[-1].fields)):
         if start[1] == "mappingId":
             entries.append(_Entry(line.offset))
@@ -78,7 +78,7 @@ def _add_line(text: str, line: Line, entries: list[_Entry], last_field: str | No
         return start[1]
     if line.content[:1] == "#" or (not line.content.strip() and last_field != "source"):
         return last_field
-    if last_field in (None, "mappingId") or (start and not indent and last_field == "target"):
+    if last_field in (None, "mappingId") or (start and not indent):
         raise syntax_error(text, line.offset + indent, "expected mappingId, target or source")
     entries[-1].fields[last_field].append(line)
     return last_field

@@ -15,7 +15,7 @@ from omqa.syntax.rdf_parser import parse_triples
 from omqa.syntax.targets import GRAPHS_MERGED, Names
 from omqa.syntax.text import iri_fault, printable
 
-_BASE = re.compile(r"^[ \t]*@?base\s*<([^<>\s]*)>", re.IGNORECASE | re.MULTILINE)
+_BASE = re.compile(r"(?:^|\.)[ \t]*@?base\s*<([^<>\s]*)>", re.IGNORECASE | re.MULTILINE)
 _SQL_NAME = r'(?:"(?:[^"]|"")+"|[^\W\d][\w$]*)'
 _TABLE_NAME = re.compile(rf"\s*{_SQL_NAME}(?:\s*\.\s*{_SQL_NAME}){{0,2}}\s*")
 _TERM_TYPES = {
@@ -24,34 +24,10 @@ _TERM_TYPES = {
     "graph": ("IRI",),
     "object": ("IRI", "BlankNode", "Literal"),
 }
-_PROPERTIES = frozenset(
-    [
-        "child",
-        "class",
-        "column",
-        "constant",
-        "datatype",
-        "graph",
-        "graphMap",
-        "inverseExpression",
-        "joinCondition",
-        "language",
-        "logicalTable",
-        "object",
-        "objectMap",
-        "parent",
-        "parentTriplesMap",
-        "predicate",
-        "predicateMap",
-        "predicateObjectMap",
-        "sqlQuery",
-        "sqlVersion",
-        "subject",
-        "subjectMap",
-        "tableName",
-        "template",
-        "termType",
-    ]
+_PROPERTY = re.compile(
+    "child|class|column|constant|datatype|inverseExpression|joinCondition|language|logicalTable"
+    "|(graph|object|predicate|subject)(Map)?|parent|parentTriplesMap|predicateObjectMap"
+    "|sqlQuery|sqlVersion|tableName|template|termType"
 )
 _TYPE = model.constant(iri(RDF_TYPE))
 
@@ -66,7 +42,7 @@ def read_r2rml(text: str, names: Names) -> list[Mapping]:
     for subject, predicate, value in dict.fromkeys(triples):
         if predicate.text.startswith(R2RML):
             name = predicate.text.removeprefix(R2RML)
-            if name not in _PROPERTIES:
+            if not _PROPERTY.fullmatch(name):
                 raise BadValue(f"R2RML has no property rr:{printable(name)}")
             graph.setdefault(subject, {}).setdefault(name, []).append(value)
         elif (predicate.text, value.text) == (RDF_TYPE, R2RML + "TriplesMap"):
