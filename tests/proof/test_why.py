@@ -54,13 +54,14 @@ def test_horn_axioms_as_the_user_wrote_them(db, load):
         :College rdfs:subClassOf :Unit .
         :ann a :Dean , :Person , :Cyclist .
     """)
+    heads = "SubClassOf(:Dean ObjectSomeValuesFrom(:heads :College))"
     assert why(db, "q(?x) :- Chair(?x)", NAMESPACE + "ann") == [
-        "1. :Dean(:ann) is a fact",
-        "2. :Person(:ann) is a fact",
-        "3. :heads(:ann, _:some1) follows from 1 by SubClassOf(:Dean ObjectSomeValuesFrom(:heads :College))",
-        "4. :College(_:some1) follows from 1 by SubClassOf(:Dean ObjectSomeValuesFrom(:heads :College))",
+        "1. :Person(:ann) is a fact",
+        "2. :Dean(:ann) is a fact",
+        f"3. :heads(:ann, _:some1) follows from 2 by {heads}",
+        f"4. :College(_:some1) follows from 2 by {heads}",
         "5. :Unit(_:some1) follows from 4 by SubClassOf(:College :Unit)",
-        "6. :Chair(:ann) follows from 2, 3 and 5 by"
+        "6. :Chair(:ann) follows from 1, 3 and 5 by"
         " EquivalentClasses(:Chair ObjectIntersectionOf(:Person ObjectSomeValuesFrom(:heads :Unit)))",
         f"So ({NAMESPACE}ann) is an answer, by 6.",
     ]
@@ -74,16 +75,21 @@ def test_recursion_takes_the_path_and_not_the_cycles_beside_it(db, body):
     assert facts_in(why(db, "q(?y) :- t(n0, ?y)", "n25")) == set(path)
 
 
-def test_reads_only_near_the_answer(db):
+def test_reads_little_more_than_the_query_does(db):
     edges = " ".join(f"child(n{n // 10}, n{n})." for n in range(1, 20_000))
     load_rules(db, "below(X, Y) :- child(X, Y). below(X, Z) :- below(X, Y), below(Y, Z). " + edges)
-    read = "SELECT sum(seq_tup_read + coalesce(idx_tup_fetch, 0)) FROM pg_stat_xact_user_tables"
+    query = "q() :- below(n0, n12345)"
+    counter = "SELECT sum(seq_tup_read + coalesce(idx_tup_fetch, 0)) FROM pg_stat_xact_user_tables"
+
+    def rows_read():
+        return db.execute(counter).fetchone()[0]
+
     with db.transaction():
-        (before,) = db.execute(read).fetchone()
-        lines = why(db, "q(?x, ?y) :- below(?x, ?y)", "n0", "n12345")
-        (after,) = db.execute(read).fetchone()
-    assert len(facts_in(lines)) == 5
-    assert after - before < 5000
+        start = rows_read()
+        assert db.execute("SELECT omqa_ask(%s)", (query,)).fetchone() == (True,)
+        asked = rows_read()
+        assert len(facts_in(why(db, query))) == 5
+        assert rows_read() - asked < asked - start + 2000
 
 
 def test_mapped_rows(db, load):

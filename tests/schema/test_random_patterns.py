@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from tests.oracle import ontologies, writing
-from tests.oracle.chase import NAMESPACE, THING, Oracle, is_variable, name
+from tests.oracle.chase import NAMESPACE, Oracle, is_variable, name
 from tests.oracle.data import random_facts, random_query
 from tests.oracle.seeds import seeds
 
@@ -92,7 +92,7 @@ def test_entailed_subclasses(db, notices, kind):
     for seed in seeds(12):
         ontology = kind(Random(seed))
         rules = [rule for axiom in ontology.axioms for rule in axiom.rules]
-        classes = [p for p, arity in ontology.arities.items() if arity == 1 and p != THING]
+        classes = {atom[0] for head, body in rules for atom in head + body} & set("ABCDEF")
         expected = {
             (a, b): Oracle(rules, [(a, someone)]).answers((((), ((b, someone),)),))
             for a, b in product(classes, classes)

@@ -11,14 +11,15 @@ from omqa.logic.algebra import Call, Conjunction, Goal, Union
 from omqa.logic.atoms import Atom, Predicate, variables
 from omqa.logic.owl import Axiom
 from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Var
+from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import LITERAL, X
 from omqa.ontology.gaps import axiom_text
 from omqa.ontology.theory import Theory
 from omqa.proof.blind_spots import blind_spots
-from omqa.proof.chase import axioms_of
+from omqa.proof.chase import UNNAMED, axioms_of
 from omqa.proof.constraints import Constraint, Constraints, Disjointness, outside
-from omqa.proof.rows import Row, solve, solve_compared
+from omqa.proof.rows import MADE_UP, Row, solve, solve_compared
+from omqa.proof.why import prove
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import abstract, hierarchy_of, shared_variables
 from omqa.rewrite.unfold import unfold
@@ -88,8 +89,8 @@ def _suspects(groups: Iterable[Disjointness], context: Context) -> Iterator[Cons
             others = classes if company is None else company.get(one, ())
             later = (other for other in others if places.get(other, -1) > places[one])
             pairs.update({Disjointness(axiom, (one, other)): None for other in later})
-    for axiom, pair in pairs:
-        yield Constraint(axiom, CQ((X,), tuple(each(X) for each in pair)))
+    for axiom, classes in pairs:
+        yield Constraint(axiom, CQ((X,), tuple(each(X) for each in classes)))
 
 
 def _company(classes: Sequence[Predicate], context: Context) -> dict[Predicate, list[Predicate]]:
@@ -110,7 +111,7 @@ def _witnesses(constraint: Constraint, context: Context, limit: int | None) -> l
     if constraint.unequal:
         if not all(ranges[each] & literals(context) for each in constraint.unequal):
             return []
-        tested = CQ(query.head, (*query.body, *map(LITERAL, constraint.unequal)))
+        tested = CQ(query.head, (*query.body, *(LITERAL(each) for each in constraint.unequal)))
         comparison = Comparison("!=", *constraint.unequal)
         rows = solve_compared(tested, [comparison], context, limit and 2 * limit)
         return [(subject, *sorted(values)) for subject, *values in rows]
@@ -122,8 +123,22 @@ def _witnesses(constraint: Constraint, context: Context, limit: int | None) -> l
     rows = solve(branches, context, limit)
     if len(rows) != limit and any(ranges[each] & reach.unnamed for each in variables(query.body)):
         named = set(chain.from_iterable(rows))
-        rows += [row for row in _causes(query, context, limit) if not rows or named.isdisjoint(row)]
+        causes = [_named(row) for row in _causes(query, context, limit)]
+        if causes and not rows and not any(causes):
+            return [_named_in_proof(query, context)]
+        rows += [row for row in causes if row and named.isdisjoint(row)]
     return rows
+
+
+def _named(terms: Iterable[Term]) -> Row:
+    return tuple(t for t in terms if isinstance(t, Const) and t.tag != UNNAMED and t != MADE_UP)
+
+
+def _named_in_proof(query: CQ, context: Context) -> Row:
+    """For a violation that starts from an axiom, or from a rule whose conclusion names nothing."""
+    proof = prove(query.body, context)
+    lines = proof.lines if proof else []
+    return _named(dict.fromkeys(term for line in lines for term in line.conclusion.args))
 
 
 def _causes(query: CQ, context: Context, limit: int | None) -> Iterator[Row]:

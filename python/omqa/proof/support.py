@@ -126,7 +126,7 @@ class Support:
         for number, (head, atom) in enumerate(patterns):
             checkpoint()
             mark = Const(str(number), XSD + "integer")
-            values = (*variables([atom]), *[mark] * width)[:width]
+            values: list[Term] = [*variables([atom]), *[mark] * width][:width]
             branches.append(Conjunction((mark, *head, *values), goals[number]))
         outer = tuple(Var(f"^c{n}") for n in range(len(branches[0].head)))
         size = len(group.pattern.head)
@@ -176,9 +176,15 @@ class Support:
         elif thorough:
             rows = ask(goals, None)
         else:
-            binding = _binding(head, goals, recursive)
             limit = _GUESSES + 2 * len(group.goals)
-            if len(rows := ask(binding, limit)) == limit or len(group.goals) > _GUESSES:
+            binding = _binding(head, goals, recursive)
+            rows = ask(binding, limit)
+            # A path may have far fewer last steps than first ones.
+            backward = _binding(head, goals, recursive[::-1])
+            is_wide = len(rows) > len(group.goals) and backward != binding
+            if is_wide and 0 < len(others := ask(backward, limit)) < len(rows):
+                binding, rows = backward, others
+            if len(rows) == limit or len(group.goals) > _GUESSES:
                 rows = ask([*binding, *recursive], None)
         served: set[Atom] = set()
         for row in sorted(rows):

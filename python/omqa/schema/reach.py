@@ -6,7 +6,7 @@ that makes them, the next for terms that are not stored, and the others for the 
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from weakref import WeakKeyDictionary
 
@@ -33,7 +33,7 @@ TESTS = frozenset({THING, *(Predicate(name, 1) for name in EXTENSIONS)})
 Ranges = dict[Term, int]
 
 
-def rules_of(theory: Theory) -> Iterable[Rule]:
+def rules_of(theory: Theory) -> Collection[Rule]:
     """Each rule once."""
     found: dict[Rule, None] = {}
     for group in (theory.linear, theory.datalog, theory.piecewise):

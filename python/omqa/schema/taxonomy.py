@@ -6,12 +6,12 @@ atoms are mere propositions, so a whole ontology is classified in about the time
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import permutations
 from weakref import WeakKeyDictionary
 
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import THING, Atom, Predicate
+from omqa.logic.atoms import THING, Atom, Predicate, variables
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.theory import Theory
@@ -23,7 +23,7 @@ SUBJECT, VALUE, _BLANK = Var("s"), Var("o"), Var("_")
 class Taxonomy:
     """Over atoms about SUBJECT if the arity is 1, and about SUBJECT and VALUE if it is 2."""
 
-    def __init__(self, rules: Iterable[Rule], arity: int):
+    def __init__(self, rules: Collection[Rule], arity: int):
         self._about = (SUBJECT, VALUE)[:arity]
         self._atoms: list[Atom] = []
         self._numbers: dict[Atom, int] = {}
@@ -35,6 +35,10 @@ class Taxonomy:
         for rule in rules:
             checkpoint()
             self._add(rule)
+        if arity == 1 and any(each.args.count(SUBJECT) > 1 for each in self._atoms):
+            for rule in rules:
+                checkpoint()
+                self._add_for_loops(rule)
 
     def above(self, atom: Atom) -> Sequence[Atom]:
         """The atoms of classes, or of properties in either direction, that follow from another."""
@@ -91,6 +95,12 @@ class Taxonomy:
                 continue
             for head in self._projected(rule.head, names):
                 self._connect(body, head)
+
+    def _add_for_loops(self, rule: Rule) -> None:
+        """Where an individual is its own value, any variable may stand for it."""
+        same: dict[Var, Term] = dict.fromkeys(variables(rule.body), SUBJECT)
+        if len(same) > 1:
+            self._add(Rule(*(tuple(each.substitute(same) for each in atoms) for atoms in rule)))
 
     def _projected(self, atoms: Iterable[Atom], names: dict[Term, Var]) -> Iterator[int]:
         for predicate, args in atoms:
