@@ -1,4 +1,4 @@
--- The `concepts` summary: the quotient by ≡Ω (El Husseini et al., Definitions 4.8 and 4.10).
+-- The `concepts` summary: the quotient of El Husseini et al., Definitions 4.8 and 4.10.
 --
 -- A term without a row in concept_images is its own image. Triggers only ever add: a term gets
 -- its image when it is first stored, since a concurrent writer would miss a later change.

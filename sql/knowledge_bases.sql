@@ -85,6 +85,12 @@ BEGIN
       ALTER TABLE %1$I.%2$I ENABLE ALWAYS TRIGGER note_revision
     $sql$, kb_schema, part);
   END LOOP;
+  -- Or a publication of all tables would forbid deleting from those that have no key.
+  FOREACH part IN ARRAY
+    '{predicates,summary_changes,folds,revisions,documents,theory,prefixes,statistics}'::text[]
+  LOOP
+    EXECUTE format('ALTER TABLE %I.%I REPLICA IDENTITY FULL', kb_schema, part);
+  END LOOP;
   PERFORM omqa_internal.add_triggers(kb_schema, 'terms', '0', '{id}');
   PERFORM omqa_internal.add_shared_table(kb_schema, arity, false) FROM generate_series(1, 3) arity;
   IF to_regproc('omqa_internal.create_mapping_tables') IS NOT NULL THEN
@@ -141,7 +147,7 @@ BEGIN
   PERFORM omqa_internal.set_level(kb_schema, creator, 'admin');
 END $$;
 
--- DROP EXTENSION … CASCADE leaves tables without their triggers. They make way, and are kept.
+-- Dropping the extension leaves tables without their triggers. They make way, and are kept.
 CREATE FUNCTION omqa_internal.set_remains_aside(kb_schema text)
 RETURNS text SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE

@@ -21,6 +21,11 @@ BEGIN
     REVOKE ALL ON ALL SEQUENCES IN SCHEMA %1$I FROM %2$I;
     REVOKE ALL ON FUNCTION %3$s, %4$s FROM %2$I
   $sql$, kb_schema, role, for_writers, for_admins);
+  -- A restore without privileges lets PUBLIC execute them again.
+  IF (SELECT proacl IS NULL FROM pg_proc WHERE oid = format('%I.drop_schema', kb_schema)::regproc)
+  THEN
+    EXECUTE format('REVOKE ALL ON FUNCTION %s, %s FROM PUBLIC', for_writers, for_admins);
+  END IF;
   IF level IS NULL THEN
     RETURN;
   END IF;

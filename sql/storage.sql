@@ -28,7 +28,7 @@ RETURN CASE arity WHEN 1 THEN ARRAY['term'] WHEN 2 THEN ARRAY['subject', 'object
 -- Index-only scans need a vacuum after inserts, which PostgreSQL's defaults put off for long.
 CREATE FUNCTION omqa_internal.vacuumed_early() RETURNS text IMMUTABLE
 RETURN 'WITH (autovacuum_vacuum_insert_scale_factor = 0.005, '
-  'autovacuum_vacuum_scale_factor = 0.005, autovacuum_vacuum_cost_delay = 0)';
+  'autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_cost_limit = 2000)';
 
 CREATE FUNCTION omqa_internal.add_triggers(
   kb_schema text, relation text, predicate text, columns text[]
@@ -67,7 +67,9 @@ BEGIN
     RETURN;
   END IF;
   columns := omqa_internal.fact_columns(arity);
-  EXECUTE format('CREATE TABLE %I.%I (%s bigint NOT NULL) %s', kb_schema, relation,
+  EXECUTE format(
+    'CREATE TABLE %1$I.%2$I (%3$s bigint NOT NULL) %4$s; ALTER TABLE %1$I.%2$I REPLICA IDENTITY FULL',
+    kb_schema, relation,
     array_to_string('predicate'::text || columns, ' bigint NOT NULL, '),
     omqa_internal.vacuumed_early());
   -- An index has at most 32 columns.
@@ -100,7 +102,8 @@ DECLARE
 BEGIN
   EXECUTE format($sql$
     INSERT INTO %1$I.property_tables VALUES (%3$s, %2$L);
-    CREATE TABLE %1$I.%2$I (subject bigint NOT NULL, object bigint NOT NULL) %4$s
+    CREATE TABLE %1$I.%2$I (subject bigint NOT NULL, object bigint NOT NULL) %4$s;
+    ALTER TABLE %1$I.%2$I REPLICA IDENTITY FULL
   $sql$, kb_schema, relation, predicate, omqa_internal.vacuumed_early());
   PERFORM omqa_internal.copy_grants(kb_schema, relation);
   RETURN relation;

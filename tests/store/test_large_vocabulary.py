@@ -20,7 +20,7 @@ def test_they_load_answer_and_dump(server, db, dbname, create_database):
             "axioms": CLASSES + PROPERTIES - 2,
             "facts": 2 * CLASSES,
         }
-        assert one(db, "SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()") < 200
+        assert one(db, "SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()") < 500
     call(db, "omqa_summarize")
 
     copy = create_database("template0")

@@ -45,10 +45,10 @@ def other_database(server, dbname):
         admin.execute(f"DROP DATABASE IF EXISTS {name} WITH (FORCE)")
 
 
-def dump_and_restore(server, db, restored, kind, path):
+def dump_and_restore(server, db, restored, kind, path, *more_options):
     dump_options, (restore, *restore_options) = DUMPS[kind]
     for connection, program, options in [
-        (db, "pg_dump", [*dump_options, "--file"]),
+        (db, "pg_dump", [*dump_options, *more_options, "--file"]),
         (restored, restore, restore_options),
     ]:
         target = f"--dbname={server.conninfo(connection.info.dbname)}"
@@ -91,6 +91,27 @@ def test_a_restored_database_answers_and_counts_as_before(
     call(restored, "omqa_summarize")
     call(restored, "omqa_drop", "default")
     restored.execute("INSERT INTO temps VALUES ('fay')")
+
+
+def test_a_restore_without_privileges_makes_no_reader_an_admin(
+    server, db, other_database, role, tmp_path
+):
+    load(db, "person(ann).")
+    restored = other_database()
+    dump_and_restore(server, db, restored, "custom", tmp_path / "dump", "--no-acl", "--no-owner")
+    call(restored, "omqa_grant", reader := role("reader"), "read")
+    restored.execute(f"SET ROLE {reader}")
+    assert call(restored, "omqa_knowledge_bases") == [("default", SCHEMA, "read")]
+
+
+def test_a_publication_of_all_tables_hinders_no_write(db):
+    db.execute("CREATE PUBLICATION everything FOR ALL TABLES")
+    for namespace in "xy":
+        load(db, f"@prefix ex: <{namespace}:> b(X) :- a(X). a(k). w(k, k, k, k).", name=namespace)
+        call(db, "omqa_summarize", method="concepts")
+        assert call(db, "omqa_retract", "w(k, k, k, k).") == [({"axioms": 0, "facts": 1},)]
+    call(db, "omqa_analyze")
+    assert_summary_exact(db)
 
 
 def test_dropping_the_extension_leaves_tables_writable_and_loses_nothing(db, notices):

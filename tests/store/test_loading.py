@@ -99,10 +99,11 @@ def test_a_name_replaces_its_axioms(db):
         call(db, "omqa_drop_ontology", "rules")
 
 
-def test_the_ontology_iri_is_the_default_name(db):
+def test_the_ontology_iri_is_the_default_name(db, notices):
     load(db, TURTLE + ":o a owl:Ontology . :A rdfs:subClassOf :B .")
     load(db, TURTLE + ":o a owl:Ontology . :A rdfs:subClassOf :C .")
     assert axioms(db) == ["SubClassOf(<http://e.org/A> <http://e.org/C>)"]
+    assert "drops 1 of its axioms" in notices[-1][1]
     call(db, "omqa_drop_ontology", "http://e.org/o")
     assert axioms(db) == []
 

@@ -232,5 +232,6 @@ def test_every_function_that_changes_the_user_pins_its_search_path(db):
     load(db, "a(k).")
     unpinned = """
         SELECT array_agg(oid::regproc::text) FROM pg_proc
-        WHERE prosecdef AND NOT coalesce('search_path=pg_catalog, pg_temp' = ANY (proconfig), false)"""
+        WHERE prosecdef
+          AND NOT coalesce('search_path=pg_catalog, pg_temp' = ANY (proconfig), false)"""
     assert one(db, unpinned) is None

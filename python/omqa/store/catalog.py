@@ -19,6 +19,7 @@ _ACCESS = """
 SELECT pg_catalog.to_regnamespace($1)::oid AS oid, current_user::text AS role,
   omqa_internal.rank(current_user, $1)
 """
+_NOT_OURS = "The schema {} belongs to no superuser, or omqa has been dropped since it made it."
 
 
 class WrongState(OmqaError):
@@ -63,6 +64,7 @@ def authorize(kb: str, level: str, *, create: bool = False) -> Access:
     if found is None:
         raise UnknownName(
             f'knowledge base "{kb}" does not exist',
+            detail=_NOT_OURS.format(schema) if schema in schemas() else None,
             hint="The first load or mapping creates it. omqa_knowledge_bases() lists the others.",
         )
     if found.level is None or LEVELS.index(found.level) < LEVELS.index(level):
@@ -129,5 +131,6 @@ def _create(kb: str, schema: str) -> None:
         if access(schema) is None and schema in schemas():
             raise WrongState(
                 f'cannot create knowledge base "{kb}": the schema {schema} is in the way',
-                hint="Rename or drop it. A superuser owns the schema of a knowledge base.",
+                detail=_NOT_OURS.format(schema),
+                hint="Rename or drop it.",
             ) from None

@@ -1,8 +1,9 @@
 """The stored summary in a backend's memory, brought up to date by reading only what changed."""
 
+import gc
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import Predicate
@@ -28,12 +29,21 @@ class Counts:
         self.token: tuple[str | None, int, str | None] = (None, -1, None)
         """The epoch, the latest fold, and the numbers of the appended rows."""
         self._schema = schema
-        self._folded: defaultdict[int, Tally] = defaultdict(dict)
+        self._folded: dict[int, Tally] = {}
         self._appended: dict[int, list[Entry]] = {}
         self._predicates: dict[int, Predicate] = {}
         self._tags: dict[int, str] = {}
 
     def refresh(self) -> None:
+        # A large summary is many small objects without cycles, which the collector would keep
+        # walking through.
+        gc.disable()
+        try:
+            self._refresh()
+        finally:
+            gc.enable()
+
+    def _refresh(self) -> None:
         # One statement, so that the parts fit together even in a VOLATILE function.
         epoch, fold, is_whole, folded, numbers, appended = spi.rows(
             f"""
@@ -51,18 +61,9 @@ class Counts:
             *self.token[:2],
             list(self._appended),
         )[0]
-        touched: set[int] = set()
-        if is_whole:
-            touched.update(self._folded)
-            self._folded.clear()
-        for number, blocks, facts in json.loads(folded or "[]"):
-            checkpoint()
-            self._folded[number][tuple(blocks)] = facts
-            touched.add(number)
+        touched = self._take_folded(json.loads(folded or "[]"), is_whole)
         in_sight = {int(number): new for number, new in json.loads(appended or "{}").items()}
-        gone = [
-            old for number, old in self._appended.items() if in_sight.get(number, []) is not None
-        ]
+        gone = [old for n, old in self._appended.items() if in_sight.get(n, ()) is not None]
         self._appended = {n: new or self._appended[n] for n, new in in_sight.items()}
         touched.update(entry[0] for row in (*gone, *in_sight.values()) for entry in row or ())
         if gone or is_whole:
@@ -70,44 +71,59 @@ class Counts:
         self._recount(touched)
         self.token = (epoch, fold, numbers)
 
+    def _take_folded(self, entries: list[Entry], is_whole: bool) -> set[int]:
+        """Returns the predicates touched. Their tallies are copied, as summaries share them."""
+        former = self._folded
+        changed: dict[int, Tally] = {}
+        if is_whole:
+            self._folded = {}
+        for number, blocks, facts in entries:
+            if (tally := changed.get(number)) is None:
+                checkpoint()
+                tally = changed[number] = dict(self._folded.get(number, ()))
+            if facts:
+                tally[tuple(blocks)] = facts
+            else:
+                tally.pop(tuple(blocks), None)
+        self._folded |= changed
+        return {*changed, *former} if is_whole else set(changed)
+
     def _recount(self, touched: set[int]) -> None:
-        tallies = {n: dict(self._folded[n]) for n in touched if n in self._folded}
-        for row in self._appended.values():
-            checkpoint()
-            for number, blocks, facts in row:
-                if number in touched:
-                    tally, key = tallies.setdefault(number, {}), tuple(blocks)
-                    tally[key] = tally.get(key, 0) + facts
+        tallies = self._tallies(touched)
         sizes, tags = self.summary.sizes, self.summary.tags
         if SIZES in touched:
-            touched.remove(SIZES)
-            sizes = {block: size for (block,), size in tallies.pop(SIZES, {}).items() if size > 0}
+            sizes = {block: size for (block,), size in tallies.pop(SIZES, {}).items()}
             if not sizes.keys() <= self._tags.keys():
                 self._tags = read_tags(self._schema)
             tags = {block: self._tags[block] for block in sizes}
-        forgotten = [self._predicates[n] for n in touched - tallies.keys() if n in self._predicates]
-        self._rename(tallies.keys(), touched)
-        facts_of = dict(self.summary.facts)
-        for each in forgotten:
-            facts_of.pop(each, None)
-        for number, tally in tallies.items():
-            checkpoint()
-            if (predicate := self._predicates.get(number)) is None:
-                continue
-            if above_zero := {blocks: facts for blocks, facts in tally.items() if facts > 0}:
-                facts_of[predicate] = above_zero
-            else:
-                facts_of.pop(predicate, None)
-        self.summary = Summary(sizes, tags, facts_of)
-
-    def _rename(self, present: Iterable[int], touched: set[int]) -> None:
-        new = [number for number in present if number not in self._predicates]
-        gone = [number for number in touched.difference(present) if number in self._predicates]
-        if new or gone:
-            for number in gone:
-                del self._predicates[number]
+        facts = dict(self.summary.facts)
+        gone = [self._predicates.pop(n) for n in touched - tallies.keys() if n in self._predicates]
+        if new := [number for number in tallies if number not in self._predicates]:
             self._predicates |= read_predicates(self._schema, new)
-            self.numbers = {predicate: number for number, predicate in self._predicates.items()}
+        if new or gone:
+            self.numbers = dict(zip(self._predicates.values(), self._predicates, strict=True))
+        for predicate in gone:
+            facts.pop(predicate, None)
+        for number in tallies.keys() & self._predicates.keys():
+            if tallies[number]:
+                facts[self._predicates[number]] = tallies[number]
+            else:
+                facts.pop(self._predicates[number], None)
+        self.summary = Summary(sizes, tags, facts)
+
+    def _tallies(self, numbers: set[int]) -> dict[int, Tally]:
+        """Folded and appended counts together, without zeros."""
+        sums: defaultdict[int, Counter[tuple[int, ...]]] = defaultdict(Counter)
+        for row in self._appended.values():
+            checkpoint()
+            for number, blocks, facts in row:
+                if number in numbers:
+                    sums[number][tuple(blocks)] += facts
+        tallies = {number: self._folded[number] for number in numbers & self._folded.keys()}
+        for number, total in sums.items():
+            total.update(tallies.get(number, {}))
+            tallies[number] = dict(+total)
+        return tallies
 
 
 def appended_sql(schema: str) -> str:

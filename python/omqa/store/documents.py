@@ -35,28 +35,31 @@ def read_documents(schema: str) -> Documents:
     return decode_documents(spi.value(documents_sql(schema)))
 
 
-def keep_axioms(schema: str, name: str | None, scope: str | None, axioms: Sequence[Axiom]) -> int:
-    """Replace a named document's axioms, or add to the unnamed ones. Returns how many came in.
+def keep_axioms(
+    schema: str, name: str | None, scope: str | None, axioms: Sequence[Axiom]
+) -> tuple[int, int]:
+    """Replace a named document's axioms, or add to the unnamed ones.
 
-    The pieces of one file share a name and a scope, and add up.
+    The pieces of one file share a name and a scope, and add up. Returns how many axioms came in,
+    and how many are gone.
     """
 
-    def plan() -> tuple[list[Axiom], list[Axiom], bool]:
+    def plan() -> tuple[list[Axiom], list[Axiom], list[Axiom], bool]:
         old_scope, old_text = spi.row(
             f"SELECT scope, axioms FROM {schema}.documents WHERE name IS NOT DISTINCT FROM $1", name
         ) or (scope, None)
         old = list(axioms_from_json(old_text)) if old_text else []
         kept = old if name is None or (scope is not None and scope == old_scope) else []
         new = list(dict.fromkeys([*kept, *axioms]))
-        return kept, new, new != old or (name is not None and scope != old_scope)
+        return old, kept, new, new != old or (name is not None and scope != old_scope)
 
-    kept, new, is_change = plan()
+    old, kept, new, is_change = plan()
     if is_change:
         _lock(schema)
-        kept, new, _ = plan()
+        old, kept, new, _ = plan()
         _write(schema, name, scope, new)
         _compile(schema, read_documents(schema))
-    return sum(map(is_logical, new[len(kept) :]))
+    return sum(map(is_logical, new[len(kept) :])), sum(map(is_logical, set(old).difference(new)))
 
 
 def remove_axioms(schema: str, is_removed: Callable[[str | None, Axiom], bool]) -> list[Axiom]:

@@ -29,11 +29,7 @@ def load_document(
         del facts
     writer.finish()
 
-    name = document.ontology_iri if name is None else name
-    axioms = 0
-    if document.axioms or name is not None:
-        scoped = [_with_labels(axiom, labels) for axiom in document.axioms]
-        axioms = documents.keep_axioms(schema, name, scope, scoped)
+    axioms = _keep_axioms(schema, document, name, scope, labels)
     for message in (*_keep_prefixes(schema, document), *_check_imports(schema, document)):
         document.say(message)
     if writer.typed_late >= MANY_TYPED_LATE or (writer.typed_late and writer.rounds > 1):
@@ -63,6 +59,25 @@ def retract_document(schema: str, document: Document, scope: str | None) -> dict
             )
         )
     return {"axioms": _retract_axioms(schema, document), "facts": removed}
+
+
+def _keep_axioms(
+    schema: str, document: Document, name: str | None, scope: str | None, labels: str
+) -> int:
+    kept_under = document.ontology_iri if name is None else name
+    if not document.axioms and kept_under is None:
+        return 0
+    scoped = [_with_labels(axiom, labels) for axiom in document.axioms]
+    added, gone = documents.keep_axioms(schema, kept_under, scope, scoped)
+    if gone and name is None:
+        document.say(
+            Message(
+                "notice",
+                f"this replaces the ontology <{kept_under}>, and drops {gone} of its axioms",
+                hint="To keep two documents that have one IRI, load each with its own name.",
+            )
+        )
+    return added
 
 
 def _retract_axioms(schema: str, document: Document) -> int:

@@ -51,11 +51,12 @@ def fact_tables(schema: str) -> list[tuple[str, str, tuple[str, ...]]]:
 
 
 def read_predicates(schema: str, numbers: Iterable[int]) -> dict[int, Predicate]:
-    found = spi.rows(
-        f"SELECT id, name, arity FROM {schema}.predicates WHERE id = ANY ($1::bigint[])",
+    ids, names, arities = spi.rows(
+        "SELECT array_agg(id) AS ids, array_agg(name) AS names, array_agg(arity) AS arities "
+        f"FROM {schema}.predicates WHERE id = ANY ($1::bigint[])",
         list(numbers),
-    )
-    return {number: Predicate(name, arity) for number, name, arity in found}
+    )[0]
+    return dict(zip(ids, map(Predicate, names, arities), strict=True)) if ids else {}
 
 
 def register(schema: str, numbers: Mapping[Predicate, int], *, with_concepts: bool) -> None:
