@@ -59,7 +59,8 @@ BEGIN
         a := state[1]; b := state[2]; c := state[3]; d := state[4]; e := state[5];
         FOR step IN 0 .. 79 LOOP
             IF step < 16 THEN
-                word := ('x' || encode(substr(padded, block + 4 * step + 1, 4), 'hex'))::bit(32);
+                word := ('x' || encode(substr(padded, block + 4 * step + 1, 4), 'hex'))
+                    ::bit(32)::bigint;
             ELSE
                 word := words[step - 3] # words[step - 8] # words[step - 14] # words[step - 16];
                 word := ((word << 1) | (word >> 31)) & mask;

@@ -24,6 +24,7 @@ from omqa.sparql.paths import (
     atoms_of,
     count_alternatives,
     is_repeat,
+    single_steps,
     spell_out,
 )
 from omqa.sparql.rows import NO_ROWS, Combiner, Rows
@@ -68,7 +69,7 @@ class BasicPatterns:
         return reduce(self.combiner.join, parts, Rows(bound))
 
     def _pattern(self, triples: Sequence[Triple]) -> Rows:
-        triples = _substituted(triples, self.bound)
+        triples = tuple(single_steps(_substituted(triples, self.bound)))
         forks = [triple for triple in triples if count_alternatives(triple.predicate) > 1]
         if (
             len(forks) > 1

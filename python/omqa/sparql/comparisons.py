@@ -101,7 +101,8 @@ def _compare_as(family: Family, left: Value, operator: str, right: Value) -> exp
     if natively := _compare_natively(left, operator, right):
         return natively
     if family is Family.STRING:
-        return infix(by_code_point(left.text_if(family)), operator, right.text_if(family))
+        texts = by_code_point(left.text_if(family)), by_code_point(right.text_if(family))
+        return infix(texts[0], operator, texts[1])
     if family is Family.BOOLEAN:
         return infix(_boolean(left), operator, _boolean(right))
     if family is Family.NUMBER:
@@ -184,7 +185,7 @@ def sort_key(value: Value) -> exp.Expr | None:
     if value.constant or not value.families:
         return None
     if value.native and sorts_natively(value):
-        return value.native.value
+        return cast(value.native.value, value.native.sql_type)
     if value.families <= TEXTS or value.families == {Family.IRI}:
         return by_code_point(value.text)
     return helper("sort_key", value.text, value.tag)

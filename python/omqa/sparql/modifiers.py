@@ -125,15 +125,12 @@ class Selector:
             rows = self.combiner.distinct(rows.project(select.variables))
         keys = []
         for key in select.order:
-            variable = key.expression
-            if not isinstance(variable, Var):
-                variable = hidden(self.combiner.alias())
-                rows = patterns.extend(rows, variable, key.expression)
-            keys.append((variable, key.descending))
+            keys.append(hidden(self.combiner.alias()))
+            rows = patterns.extend(rows, keys[-1], key.expression)
         order = [
-            ordered(sql, descending)
-            for variable, descending in keys
-            if (sql := sort_key(rows.values.get(variable, UNBOUND))) is not None
+            ordered(sql, key.descending, rows.values[name].optional)
+            for name, key in zip(keys, select.order, strict=True)
+            if (sql := sort_key(rows.values[name])) is not None
         ]
         rows = rows.project(select.variables)
         if select.distinct and not distinct_first and rows.key is None:

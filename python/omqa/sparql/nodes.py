@@ -111,21 +111,28 @@ def array(items: Iterable[Operand]) -> exp.Expr:
     return exp.Array(expressions=[node(item) for item in items])
 
 
+def _collated(text: exp.Expr, collation: exp.Expr) -> exp.Expr:
+    """A collation clashes with another named one, so name it on both sides of an operator."""
+    return exp.Paren(this=exp.Collate(this=exp.Paren(this=text), expression=collation))
+
+
 def by_code_point(text: exp.Expr) -> exp.Expr:
     """The text, compared alike in every database."""
-    collation = exp.to_identifier("C", quoted=True)
-    return exp.Paren(this=exp.Collate(this=exp.Paren(this=text), expression=collation))
+    return _collated(text, exp.to_identifier("C", quoted=True))
 
 
 def in_unicode(text: exp.Expr) -> exp.Expr:
     """The text, with Unicode's letters and cases in every database."""
-    collation = exp.column("sparql_unicode", "omqa_internal")
-    return exp.Paren(this=exp.Collate(this=exp.Paren(this=text), expression=collation))
+    return _collated(text, exp.column("sparql_unicode", "omqa_internal"))
 
 
-def ordered(key: exp.Expr, descending: bool = False) -> exp.Expr:
-    """A sort key under which NULL is least."""
-    return exp.Ordered(this=key, desc=descending, nulls_first=not descending)
+def as_usual(text: exp.Expr) -> exp.Expr:
+    return _collated(text, exp.to_identifier("default", quoted=True))
+
+
+def ordered(key: exp.Expr, descending: bool = False, optional: bool = True) -> exp.Expr:
+    """A sort key under which NULL is least. One that is never NULL sorts as an index does."""
+    return exp.Ordered(this=key, desc=descending, nulls_first=descending != optional)
 
 
 def row_number(partition: Sequence[exp.Expr] = (), order: Sequence[exp.Expr] = ()) -> exp.Expr:

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, count, product
 from math import prod
 
@@ -85,23 +86,31 @@ def _fresh() -> Var:
     return hidden(f"step {next(_numbers)}")
 
 
+def single_steps(triples: Iterable[Triple]) -> Iterator[Triple]:
+    """The same pattern, with no `/` or `^` outermost in a path."""
+    for triple in triples:
+        start, end = triple.subject, triple.object
+        match triple.predicate:
+            case Path("^", (part,)):
+                yield from single_steps([Triple(end, part, start)])
+            case Path("/", parts):
+                stops = [start, *(_fresh() for _ in parts[1:]), end]
+                yield from single_steps(map(Triple, stops, parts, stops[1:]))
+            case _:
+                yield triple
+
+
 def spell_out(triples: Sequence[Triple]) -> list[Conjuncts]:
-    """The union, duplicates and all, that is left without `/`, `|` and `^`."""
+    """The union, duplicates and all, that is left without `/`, `^` and `|`."""
     _within_limit(prod(count_alternatives(triple.predicate) for triple in triples))
-    return [tuple(chain(*choice)) for choice in product(*map(_spelled_out, triples))]
+    choices = product(*map(_alternatives, single_steps(triples)))
+    return [tuple(chain(*choice)) for choice in choices]
 
 
-def _spelled_out(triple: Triple) -> list[Conjuncts]:
-    start, end = triple.subject, triple.object
-    match triple.predicate:
-        case Path("^", (part,)):
-            return _spelled_out(Triple(end, part, start))
-        case Path("|", parts):
-            return [each for part in parts for each in _spelled_out(Triple(start, part, end))]
-        case Path("/", parts):
-            stops = [start, *(_fresh() for _ in parts[1:]), end]
-            return spell_out([Triple(stops[n], part, stops[n + 1]) for n, part in enumerate(parts)])
-    return [(triple,)]
+def _alternatives(triple: Triple) -> list[Conjuncts]:
+    if not (isinstance(path := triple.predicate, Path) and path.operator == "|"):
+        return [(triple,)]
+    return [each for part in path.parts for each in spell_out([replace(triple, predicate=part)])]
 
 
 class PathProgram:

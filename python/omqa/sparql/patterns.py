@@ -82,7 +82,7 @@ class Patterns:
 
     def _unfiltered(self, group: Group) -> Rows:
         inner = replace(self, choices={**self.choices, **choices_in(group)})
-        expressions = (group.filters, *(part for part in group.parts if isinstance(part, Bind)))
+        expressions = (group.filters, *(p.expression for p in group.parts if isinstance(p, Bind)))
         rows = self.with_several_bound(Rows(), mentioned(expressions))
         joined: list[Part] = []
         for part in _inlined(group.parts):
@@ -97,7 +97,7 @@ class Patterns:
     def with_several_bound(self, rows: Rows, variables: Sequence[Var]) -> Rows:
         """Give those variables their values for which `bind` has more than one."""
         for name in variables:
-            if len(self.bind.get(name, ())) > 1 and name not in rows.certain():
+            if len(self.bind.get(name, ())) > 1:
                 table = Table((name,), tuple((value,) for value in self.bind[name]))
                 rows = self.combiner.join(rows, self.combiner.table(table))
         return rows
@@ -161,7 +161,7 @@ class Patterns:
         extended = rows.with_values({variable: self.evaluator(rows.values).value(expression)})
         if _is_volatile_call(expression):
             return self.combiner.evaluate_once(extended)
-        return self.combiner.enclose(replace(extended, computed=rows.computed | {variable}))
+        return replace(extended, computed=rows.computed | {variable})
 
     def _once(
         self, rows: Rows, expressions: Sequence[Expression]

@@ -6,7 +6,9 @@ from itertools import count
 
 from sqlglot import exp
 
+from omqa import limits
 from omqa.compiler.context import Context
+from omqa.interrupts import checkpoint
 from omqa.logic.terms import Const, Var
 from omqa.sparql.encodings import Lexical
 from omqa.sparql.expressions import coalesce
@@ -25,6 +27,7 @@ from omqa.sparql.nodes import (
 from omqa.sparql.values import UNBOUND, Value, as_stored, compatible, fixed, in_one_encoding
 from omqa.sqlgen.encoding import Encoding, Output, Relation, Spelled
 from omqa.syntax.sparql_tree import Table
+from omqa.syntax.text import too_deep
 
 
 @dataclass(frozen=True)
@@ -86,11 +89,13 @@ class Combiner:
     def __init__(self, context: Context):
         self.context = context
         self._numbers = count(1)
+        self._stages = count(1)
 
     def alias(self) -> str:
         return f"s{next(self._numbers)}"
 
     def of_relation(self, relation: Relation, variables: Sequence[Var]) -> Rows:
+        checkpoint()
         alias = self.alias()
         values = {
             variable: Value(output.encoding, tuple(output.of(alias)), optional=False)
@@ -119,6 +124,8 @@ class Combiner:
 
     def evaluate_once(self, rows: Rows) -> Rows:
         """OFFSET 0 keeps PostgreSQL from merging a subquery into the query around it."""
+        if next(self._stages) > limits.NESTING_DEPTH:
+            raise too_deep("expressions that use the results of others")
         return self.enclose(rows, offset=exp.Offset(expression=node(0)))
 
     def distinct(self, rows: Rows) -> Rows:
@@ -178,8 +185,8 @@ class Combiner:
     def nullable(self, rows: Rows) -> Rows:
         """The rows as one subquery in which each value has a column for an outer join to clear."""
         if rows.source and not (rows.joins or rows.tests):
-            columns = [value.columns[:1] for value in rows.values.values()]
-            if all(first and isinstance(first[0], exp.Column) for first in columns):
+            alias = rows.source.alias
+            if all(_is_read_from(value, alias) for value in rows.values.values()):
                 return rows
         values = {name: value.with_columns() for name, value in rows.values.items()}
         return self.enclose(replace(rows, values=values))
@@ -236,6 +243,11 @@ class Combiner:
             choices = sorted([left.get(name, UNBOUND), value], key=_preference)
             merged[name] = coalesce(choices, self.context)
         return merged
+
+
+def _is_read_from(value: Value, alias: str) -> bool:
+    plain = (isinstance(each, exp.Column) and each.table == alias for each in value.columns)
+    return bool(value.columns) and all(plain)
 
 
 def _preference(value: Value) -> tuple[bool, bool]:

@@ -14,7 +14,7 @@ from omqa.sparql.nodes import (
     all_of,
     any_of,
     array,
-    by_code_point,
+    as_usual,
     call,
     case,
     cast,
@@ -54,7 +54,7 @@ def _in_language_of(value: Value, text: exp.Expr) -> Value:
 def _sought(whole: Value, part: Value) -> exp.Expr:
     """The text of `part`, if it has no language or that of `whole`."""
     fits = any_of([part.is_in(Family.STRING), infix(part.tag, "=", whole.tag)])
-    return by_code_point(only_if(fits, part.text))
+    return only_if(fits, part.text)
 
 
 def _position(whole: Value, part: Value) -> exp.Expr:
@@ -82,7 +82,7 @@ def _substring(source: Value, start: Value, length: Value | None = None) -> Valu
 def _concatenate(*parts: Value) -> Value:
     if not parts:
         return _EMPTY
-    text = helper("concatenated", array(by_code_point(_text(part)) for part in parts))
+    text = helper("concatenated", array(_text(part) for part in parts))
     if any(Family.LANGUAGE not in part.families for part in parts):
         return lexical(text)
     alike = all_of(infix(part.tag, "=", parts[0].tag) for part in parts[1:])
@@ -121,7 +121,7 @@ def _regular_expression(context: Context, pattern: Value, flags: Value) -> exp.E
 
 def matches(context: Context, source: Value, pattern: Value, flags: Value = _EMPTY) -> Value:
     expression = _regular_expression(context, pattern, flags)
-    return boolean(infix(in_unicode(_text(source)), "~", expression))
+    return boolean(infix(in_unicode(_text(source)), "~", in_unicode(expression)))
 
 
 def replace(
@@ -134,7 +134,7 @@ def replace(
 
 def _recased(name: str) -> Callable[[Value], Value]:
     def function(value: Value) -> Value:
-        return _in_language_of(value, by_code_point(call(name, in_unicode(_text(value)))))
+        return _in_language_of(value, as_usual(call(name, in_unicode(_text(value)))))
 
     return function
 

@@ -97,13 +97,6 @@ class Value:
         """The text of a term of these families, and an error for any other."""
         return only_if(self.is_in(*families), self.text)
 
-    def where(self, test: exp.Expr) -> "Value":
-        """This value where the test holds, and an error elsewhere."""
-        if test is TRUE:
-            return self
-        whole = self.with_columns()
-        return Value(whole.encoding, tuple(only_if(test, column) for column in whole.columns))
-
     def with_columns(self) -> "Value":
         """The same in at least one column, so that NULL can stand for unbound."""
         return self if self.columns else replace(spelled(self), optional=False)
