@@ -14,9 +14,9 @@ from omqa.logic.terms import Var, iri
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.hierarchy import shared_variables
 from omqa.schema.graph import SchemaGraph
-from omqa.schema.patterns import readings, schema_rows
+from omqa.schema.patterns import is_schema_only, readings, schema_rows
 from omqa.schema.reach import ANYTHING, NAMED, ranges_of_constants, reach_of
-from omqa.schema.vocabulary import SCHEMA_CLASSES, SCHEMA_PROPERTIES, TYPE, triple_atom
+from omqa.schema.vocabulary import triple_atom
 
 # Each value makes a copy of the query, so past this many a join with their list is cheaper.
 _MOST_COPIES = 24
@@ -42,7 +42,7 @@ class Expansion:
         for pattern in sorted(patterns, key=lambda each: len(variables([each]))):
             own = variables([pattern])
             others = variables(each for each in patterns if each != pattern)
-            if len(own) != 1 or own[0] not in others or not self._is_schema_only(pattern):
+            if len(own) != 1 or own[0] not in others or not is_schema_only(pattern, self._context):
                 continue
             if len(rows := schema_rows(pattern, own, self._graph)) <= most:
                 rest = CQ(query.head, tuple(each for each in query.body if each != pattern))
@@ -50,18 +50,6 @@ class Expansion:
                     yield from self._by_schema(_plain(rest, {own[0]: value}), most // len(rows))
                 return
         yield query
-
-    def _is_schema_only(self, pattern: Atom) -> bool:
-        _, predicate, value = pattern.args
-        if predicate not in SCHEMA_PROPERTIES and not (
-            predicate == TYPE and value in SCHEMA_CLASSES
-        ):
-            return False
-        named = next(readings(pattern))
-        mappings = self._context.knowledge.mappings
-        return not named.predicates({}, self._context) and not (
-            mappings and mappings.computes_names
-        )
 
     def _for_unnamed(self, query: CQ, settled: frozenset[Atom]) -> Iterator[CQ]:
         """The `settled` patterns are to share named terms only."""

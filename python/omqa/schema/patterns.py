@@ -6,13 +6,13 @@ from typing import NamedTuple
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Conjunction, Union, Values
-from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute
+from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute, variables
 from omqa.logic.homomorphism import Substitution, unify
 from omqa.logic.terms import IRI, Const, Term, Var, iri
 from omqa.schema.graph import SchemaGraph
 from omqa.schema.members import has_facts, members
 from omqa.schema.reach import ANYTHING, NAMED, TESTS, Ranges, ranges_of_constants, reach_of
-from omqa.schema.vocabulary import TYPE
+from omqa.schema.vocabulary import SCHEMA_CLASSES, SCHEMA_PROPERTIES, TYPE
 
 
 class Reading(NamedTuple):
@@ -47,22 +47,39 @@ def readings(pattern: Atom) -> Iterator[Reading]:
 
 def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Context) -> Union:
     """The goal for a pattern whose `shared` variables stand for named terms."""
-    variables = [term for term in pattern.args if isinstance(term, Var)]
-    kept = tuple(v for v in dict.fromkeys(variables) if v in shared or variables.count(v) > 1)
+    kept = tuple(v for v in variables([pattern]) if v in shared or pattern.args.count(v) > 1)
     # Rewriting makes up predicates of which the reach knows nothing.
     ranges = reach_of(context).ranges(each for each in beside if not each.predicate.is_internal)
     if ranges is None:
         return Union(kept, ())
     ranges |= {variable: ranges.get(variable, ANYTHING) & NAMED for variable in kept}
     ranges |= ranges_of_constants((pattern.args[0], pattern.args[2]), context)
-    branches = [
-        branch for reading in readings(pattern) for branch in _facts(reading, kept, ranges, context)
-    ]
-    if rows := schema_rows(pattern, kept, SchemaGraph(context.knowledge)):
+    graph = SchemaGraph(context.knowledge)
+    branches: list[Conjunction] = []
+    for reading in readings(pattern):
+        predicates = reading.predicates(ranges, context)
+        for other in beside:
+            if variables([other]) == [reading.name] and is_schema_only(other, context):
+                names = {row[0].text for row in schema_rows(other, variables([other]), graph)}
+                predicates = [each for each in predicates if each.name in names]
+        branches += _facts(reading, predicates, kept, ranges, context)
+    if rows := schema_rows(pattern, kept, graph):
         branches.append(Conjunction(kept, (Values(kept, tuple(rows)),) if kept else ()))
     if (mappings := context.knowledge.mappings) and mappings.computes_names:
         branches.append(Conjunction(kept, (Atom(TRIPLE, pattern.args),)))
     return Union(kept, tuple(branches))
+
+
+def is_schema_only(pattern: Atom, context: Context) -> bool:
+    """Whether it is a triple pattern that no fact can match."""
+    if pattern.predicate != TRIPLE:
+        return False
+    _, predicate, value = pattern.args
+    if predicate not in SCHEMA_PROPERTIES and not (predicate == TYPE and value in SCHEMA_CLASSES):
+        return False
+    if (mappings := context.knowledge.mappings) and mappings.computes_names:
+        return False
+    return not next(readings(pattern)).predicates({}, context)
 
 
 def schema_rows(pattern: Atom, kept: Sequence[Var], graph: SchemaGraph) -> list[tuple[Const, ...]]:
@@ -78,11 +95,15 @@ def schema_rows(pattern: Atom, kept: Sequence[Var], graph: SchemaGraph) -> list[
 
 
 def _facts(
-    reading: Reading, kept: tuple[Var, ...], ranges: Ranges, context: Context
+    reading: Reading,
+    predicates: Sequence[Predicate],
+    kept: tuple[Var, ...],
+    ranges: Ranges,
+    context: Context,
 ) -> Iterator[Conjunction]:
     unifier, name, args = reading
     head = substitute(kept, unifier)
-    if predicates := reading.predicates(ranges, context):
+    if predicates:
         variable = name if isinstance(name, Var) and name in kept else None
         yield Conjunction(head, members(predicates, args, variable, set(kept), ranges, context))
     # Everything is an owl:Thing, so a variable takes that class only where a fact says so.

@@ -79,6 +79,10 @@ class Reach:
                     return None
         return found
 
+    def holding(self, terms: int) -> set[Predicate]:
+        """The predicates that can hold of one of the terms."""
+        return {p for p, values in self.values.items() for value in values if value & terms}
+
     def _apply(self, rule: Rule) -> Iterator[Predicate]:
         if (ranges := self.ranges(rule.body)) is None:
             return
