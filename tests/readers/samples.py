@@ -328,8 +328,8 @@ EVERY_CONSTRUCT = [
         "DifferentIndividuals: b, a, c",
     ),
     (
-        "DLSafeRule(Body(ObjectPropertyAtom(:p Variable(:x) Variable(:y)) ClassAtom(:A Variable(:x)))"
-        " Head(ClassAtom(:B Variable(:y))))",
+        "DLSafeRule(Body(ObjectPropertyAtom(:p Variable(:x) Variable(:y))"
+        " ClassAtom(:A Variable(:x))) Head(ClassAtom(:B Variable(:y))))",
         ":x a swrl:Variable . :y a swrl:Variable . [] a swrl:Imp ;"
         " swrl:body ([ a swrl:ClassAtom ; swrl:classPredicate :A ; swrl:argument1 :x ]"
         " [ a swrl:IndividualPropertyAtom ; swrl:propertyPredicate :p ; swrl:argument1 :x ;"

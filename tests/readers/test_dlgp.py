@@ -75,9 +75,9 @@ def test_queries_are_skipped_with_a_notice():
 
 
 def test_a_long_document_is_streamed_and_keeps_its_line_numbers():
-    text = "".join(f'p(a{n},\n """x\ny""").\nq(a{n}).\n' for n in range(25_000))
-    assert len(read(text).facts) == 50_000
-    with pytest.raises(ParseError, match="line 100001, column 5"):
+    text = "".join(f'p(a{n},\n """x\n{"y" * 250}""").\nq(a{n}).\n' for n in range(2500))
+    assert len(read(text).facts) == 5000
+    with pytest.raises(ParseError, match="line 10001, column 5"):
         read(text + "p(a b).")
 
 

@@ -10,6 +10,7 @@ import zipfile
 import pytest
 
 from omqa.errors import BadValue, NotSupported, ParseError
+from omqa.syntax.document import read_document
 from omqa.syntax.source import decode_text
 from tests.readers.samples import SMALL, SMALL_FACTS, gzipped, read, show
 
@@ -51,7 +52,7 @@ def test_every_format_says_the_same_and_is_recognised(format):
     document = read(SMALL[format])
     assert show(document.facts) >= SMALL_FACTS
     assert show(document.logical) in ({"SubClassOf(Élève Person)"}, {"Person(?X) :- Élève(?X)"})
-    assert read(SMALL[format], format)[:2] == document[:2]
+    assert named_facts(read(SMALL[format], format)) == named_facts(document)
 
 
 def named_facts(document):
@@ -179,6 +180,4 @@ def test_a_wrong_format_is_pointed_out():
     ],
 )
 def test_the_content_decides_the_format(text, format):
-    from omqa.syntax.document import read_document
-
     assert read_document(text).format == format

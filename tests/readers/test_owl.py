@@ -31,7 +31,8 @@ def test_a_construct_is_the_same_in_every_syntax(row):
 
 @pytest.mark.parametrize("syntax", OTHER_SYNTAXES)
 def test_what_another_library_writes_is_read_the_same(syntax):
-    text = functional(*(row[0] for row in EVERY_CONSTRUCT))
+    # It writes the disjointness of three classes to RDF as two pairs.
+    text = functional(*(row[0] for row in EVERY_CONSTRUCT if row[0] != "DisjointClasses(:A :B :C)"))
     written = pyhornedowl.open_ontology_from_string(text, "ofn").save_to_string(syntax)
     document = read(written)
     assert document.document.format == OTHER_SYNTAXES[syntax]
@@ -43,9 +44,9 @@ def test_what_another_library_writes_is_read_the_same(syntax):
     [
         "ontologies/pizza.owl",
         "ontologies/travel.owl",
-        "ontologies/pato-base.owl.xz",
+        pytest.param("ontologies/pato-base.owl.xz", marks=pytest.mark.slow),
         "npd/npd-v2-ql.owl",
-        pytest.param("ontologies/ro.owl.xz"),
+        "ontologies/ro.owl.xz",
         pytest.param("ontologies/galen-elhi/ontology.owl.xz", marks=pytest.mark.slow),
         pytest.param("rewriting/G/ontology.owl.xz", marks=pytest.mark.slow),
     ],
@@ -57,7 +58,10 @@ def test_published_ontologies_agree_with_another_reader(shared, name):
     syntax = "owx" if ours.document.format == "owlxml" else "rdf"
     theirs = read(pyhornedowl.open_ontology_from_string(text, syntax).save_to_string("ofn"))
     assert len(ours.logical) > 50
-    assert show(ours.logical) == show(theirs.logical)
+    # It drops owl:AllDisjointClasses, of which NPD has one.
+    only_ours = [(each.kind, len(each.args)) for each in ours.logical - theirs.logical]
+    assert only_ours == ([("DisjointClasses", 3)] if "npd" in name else [])
+    assert theirs.logical <= ours.logical
     assert ours.document.messages == []
 
 
@@ -87,7 +91,8 @@ def test_the_owl_1_definitions_of_lubm_are_read(shared):
             {"EquivalentClasses(A ObjectSomeValuesFrom(p B))"},
         ),
         (
-            ":A rdfs:subClassOf [ owl:onProperty :p ; owl:minCardinality 1; owl:maxCardinality 2 ].",
+            ":A rdfs:subClassOf [ owl:onProperty :p ; owl:minCardinality 1 ;"
+            " owl:maxCardinality 2 ] .",
             {
                 "SubClassOf(A ObjectIntersectionOf"
                 "(ObjectMaxCardinality(2 p) ObjectMinCardinality(1 p)))"
@@ -123,7 +128,7 @@ def test_the_header_names_the_document_and_its_imports():
 
 def test_lists_and_blank_nodes_that_are_data_stay_facts():
     document = in_turtle(":a :p (1 [ :q 2 ]) ; a [ :note 'a blank class' ] . :C a rdfs:Class .")
-    assert (document.axioms, document.document.messages) == (set(), [])
+    assert (document.logical, document.document.messages) == (set(), [])
     names = sorted(each.partition("(")[0] for each in show(document.facts))
     assert names == [
         *("note", "p", "q", "rdf:first", "rdf:first", "rdf:rest", "rdf:rest", "rdf:type"),

@@ -13,7 +13,8 @@ from omqa.syntax.facts import BATCH_FACTS
 from tests.readers.samples import EX, NAMESPACES, SMALL, read, show
 
 TERMS = r"""@prefix : <http://example.org/> .
-:a :p "", "\"", "a\"b\"", "x\"_:", "\\n\n\t\u00e9\U0001F600", "a"@en-GB, 01, 1.0, false, "x"^^:t, <urn:é> ;
+:a :p "", "\"", "a\"b\"", "x\"_:", "\\n\n\t\u00e9\U0001F600", "a"@en-GB, 01, 1.0, false, "x"^^:t,
+  <urn:é> ;
   a :C, "a literal" .
 """
 
@@ -90,22 +91,26 @@ def test_a_large_json_ld_graph_is_read_in_pieces(keys):
     assert len({fact.args[1] for fact in facts if fact.predicate.name == EX + "p"}) == 1
 
 
-def test_json_without_a_context_is_not_dropped_in_silence():
-    _, facts, document = read('{"@id": "urn:a", "name": "Ann", "urn:age": 3}')
-    assert show(facts) == {'urn:age(urn:a, "3"^^xsd:integer)'}
-    assert [(each.level, '"name"' in each.text) for each in document.messages] == [
-        ("warning", True)
-    ]
+def test_keys_that_the_context_lacks_are_not_dropped_in_silence():
+    _, facts, document = read('{"@context": {}, "@id": "urn:a", "name": "Ann", "my note": 3}')
+    assert show(facts) == {'name(urn:a, "Ann")'}
+    (message,) = document.messages
+    assert (message.level, '"my note"' in message.text) == ("warning", True)
 
 
 def test_entities_are_expanded_as_xml_says():
     entities = """<!ENTITY a 'urn:"'> <!-- <!ENTITY b "no"> --> <!ENTITY b "&a;x&amp;">"""
-    text = rdf_xml('<C rdf:about="urn:s" p="&b;"><q>&b;<![CDATA[&a;]]></q></C>', entities)
+    text = rdf_xml('<C rdf:about="urn:s" rdfs:label="&b;"><q>&b;<![CDATA[&a;]]></q></C>', entities)
     assert show(read(text).facts) == {
         "C(urn:s)",
-        r'p(urn:s, "urn:\"x&")',
+        r'rdfs:label(urn:s, "urn:\"x&")',
         r'q(urn:s, "urn:\"x&&a;")',
     }
+
+
+def test_a_literal_may_come_in_parts():
+    text = rdf_xml('<C rdf:about="urn:s"><p>a <![CDATA[b&]]]]><![CDATA[]]>c<!--\n-->d<?e?></p></C>')
+    assert "a b&]]cd" in {term.text for fact in read(text).facts for term in fact.args}
 
 
 def test_entities_are_found_across_chunks():

@@ -15,16 +15,6 @@ from omqa.syntax.text import iri_fault, printable
 Bind = Mapping[str, tuple[Const, ...]]
 
 _FORMS = 'A value is a string, a number, a Boolean, {"iri": …}, {"term": …} or {"text": …}.'
-_NATURAL = {
-    "integer": r"-?\d+",
-    "decimal": r"-?\d+(\.\d+)?",
-    "double": r"-?(\d+(\.\d+)?[eE][+-]?\d+|INF)|NaN",
-    "boolean": "true|false",
-    "date": r"-?\d{4,}-\d\d-\d\d",
-    "time": r"\d\d:\d\d:\d\d.*",
-    "dateTime": r"-?\d{4,}-\d\d-\d\dT.*",
-    "hexBinary": "([0-9A-F]{2})+",
-}
 
 
 def read_bind(values: object, knowledge: Knowledge) -> dict[str, tuple[Const, ...]]:
@@ -111,11 +101,10 @@ def terms_printed_as(text: str, knowledge: Knowledge) -> tuple[Const, ...]:
     """Every term of the knowledge base that an answer shows as this text, and at least one."""
     found = [*knowledge.terms_with_text(text)]
     found += sorted(each for each in knowledge.theory.constants if each.text == text)
-    if knowledge.mappings or not found:
-        # Mapped terms are in no dictionary: take each that a column or template could give.
-        found += [string(text)] if iri_fault(text) else [string(text), iri(text)]
-    if knowledge.mappings:
-        found += [
-            Const(text, XSD + name) for name in _NATURAL if re.fullmatch(_NATURAL[name], text)
-        ]
-    return tuple(dict.fromkeys(found))
+    if not knowledge.mappings:
+        return tuple(dict.fromkeys(found)) or (string(text),)
+    from omqa.mapping.shapes import Verbatim
+
+    # Mapped terms are in no dictionary: take each that a mapping could spell this way.
+    found += knowledge.mappings.terms_printed_as(text)
+    return tuple(Verbatim(*each) for each in dict.fromkeys(found or [string(text)]))

@@ -28,11 +28,15 @@ _STRING = r'"(?>(?:[^"\\\n]++|\\.)*)"'
 _NODE = rf"(?:{_IRI}|_:[^\s<]++)"
 _OBJECT = rf"(?:{_NODE}|{_STRING}(?:@[\w-]++|\^\^{_IRI})?)"
 _QUAD = re.compile(rf"^[ \t]*+{_NODE}[ \t]*+{_IRI}[ \t]*+{_OBJECT}[ \t]*+{_NODE}[ \t]*+\.", re.M)
+# Used as a property, and not described as one.
+_R2RML_PROPERTY = re.compile(r"[:#](?:logicalTable|subjectMap)\b>?\s*+(?!a\s|rdfs?:|owl:)[\[<\w:]")
 _COMMENTS = re.compile(r"(?>(?:\s++|[#!](?!\s*:-)[^\n]*+|;[^\n]*+)*)")
 _XML_PROLOG = re.compile(
     r"(?>(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*)", re.S
 )
-_XML_START = re.compile(r"<\?xml|<!--|<!DOCTYPE|<[\w:.-]++\s++[\w:.-]++\s*+=|<html>", re.I)
+_XML_START = re.compile(
+    r"<\?xml|<!--|<!DOCTYPE|<[\w:.-]++\s++[\w:.-]++\s*+=|<(?:html|Ontology)/?>", re.I
+)
 _DIRECTIVES = re.compile(
     rf"(?>(?:\s++|\#[^\n]*+|@?(?:prefix\s++[^\s:]*+:|base)\s*+{_IRI}\s*+\.?)*)", re.I
 )
@@ -44,12 +48,17 @@ _DLGP = re.compile(
     rf"|\[[^\]\n]*+\]\s*+{_NAME}(?:\(|\s++\([^()\s]*+(?:,[^()]*+)?\)\s*+(?:,|:-))"
     r"|\[[^\]\n:<]++\]"
 )
+_OWL_KEYWORD = (
+    "Prefix|Ontology|Import|Declaration|HasKey|DLSafeRule|SameIndividual|DifferentIndividuals"
+    r"|SubClassOf|Disjoint\w+|Equivalent\w+|\w+Assertion|DatatypeDefinition|\w+Propert\w+"
+)
 _FIRST_WORDS = {
-    "functional": r"(?:Prefix|Ontology)\s*+\((?![^()=<]*+\)\s*+[.,:])",
+    # DLGP would have a comma between the arguments, or else a dot, comma or arrow after them.
+    "functional": rf"(?:{_OWL_KEYWORD})\s*+\((?!\s*+(?:{_IRI}|[^\s(),<]++)\s*+(?:,|\)\s*+[.,:]))",
     "manchester": r"(?:Prefix|Ontology|Class|(?:Object|Data|Annotation)Property|Individual):"
     r"(?:\s|<|$)",
     "obo": r"(?:format-version|data-version|ontology|default-namespace):\s"
-    r"|\[(?:Term|Typedef|Instance)\]\s*+id:",
+    r"|(?>(?:[\w-]++:[^\n]*+\s++)*)\[(?:Term|Typedef|Instance)\]\s*+\w++:\s",
     "obda": r"\[(?:PrefixDeclaration|SourceDeclaration|MappingDeclaration)\]",
     "jsonld": r"\{\s*+(?:\"|\}\s*+$)|\[\s*+(?:\{|\]\s*+$)",
 }
@@ -78,9 +87,18 @@ def detect_format(head: str) -> str:
             return name
     if _DLGP.match(head, _end(_DIRECTIVES, head)):
         return "dlgp"
-    if R2RML in head and re.search(r"[:#](?:logicalTable|subjectMap)\b>?\s*+[\[<_\w:]", head):
+    if R2RML in head and _R2RML_PROPERTY.search(head):
         return "r2rml"
     return "nquads" if _QUAD.search(head) and "{\n" not in head else "trig"
+
+
+def format_hint(head: str, given: str) -> str | None:
+    """A hint if the content looks like another format than the one that a user named."""
+    detected = detect_format(head)
+    if detected == given or (detected == "trig" and given in ("turtle", "ntriples", "nquads")):
+        return None
+    shown = "turtle" if detected == "trig" else detected
+    return f"The content looks like {shown}. Without a format, the content decides."
 
 
 def _end(pattern: re.Pattern[str], text: str) -> int:

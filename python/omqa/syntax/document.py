@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 
-from omqa.errors import BadValue, Message
+from omqa.errors import BadValue, Message, ParseError
 from omqa.logic.namespaces import STANDARD_PREFIXES
 from omqa.logic.owl import Axiom, Owl
 from omqa.logic.terms import Const
-from omqa.syntax.detect import MAPPING_FORMATS, detect_format, known_format
+from omqa.syntax.detect import MAPPING_FORMATS, detect_format, format_hint, known_format
 from omqa.syntax.facts import Batch
 from omqa.syntax.iris import is_absolute
 from omqa.syntax.source import Input, Source
@@ -58,7 +58,11 @@ class Document:
         # Each reader is imported when it is needed, since some import heavy libraries.
         name = _READERS.get(self.format, "rdf")
         read = getattr(import_module(f"omqa.syntax.{name}"), f"read_{name}")
-        yield from filter(None, read(self))
+        try:
+            yield from filter(None, read(self))
+        except ParseError as error:
+            error.hint = error.hint or format_hint(self.source.head, self.format)
+            raise
         self.axioms = list(dict.fromkeys(self.axioms))
 
     def say(self, message: Message) -> None:

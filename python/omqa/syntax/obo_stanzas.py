@@ -10,7 +10,7 @@ from omqa.syntax.text import syntax_error
 _QUOTED = r'"(?>(?:[^"\\]++|\\.)*)"'
 _LINE = re.compile(r"[ \t]*+((?>(?:[^\\\n]++|\\.?)*))\n?", re.DOTALL)
 _HEADING = re.compile(r"\[([^\]]*+)\]\s*+(?:!.*)?")
-_TAG = re.compile(r"([^\s:]++)\s*+:")
+_TAG = re.compile(r"([^\s:]++)[ \t]*+:")
 # A comment starts at a "!" that follows a space, or that ends a name, outside quotes.
 _BEFORE_COMMENT = re.compile(rf'(?>(?:[^!"\\]++|{_QUOTED}|\\.?|"|(?<=\w)!(?!\s))*)', re.DOTALL)
 _PAIR = rf'\s*+([^\s=,{{}}]++)\s*+=\s*+({_QUOTED}|[^\s,"{{}}]++)\s*+'

@@ -30,6 +30,8 @@ _DECLARATIONS = {
     RDFS + "Datatype": "Datatype",
     OWL + "DataRange": "Datatype",
 }
+# These make a name known, but are not OWL's declarations, so they stay facts as well.
+_RDFS_DECLARATIONS = {RDFS + "Class": "RdfsClass", RDF + "Property": "Property"}
 _CHARACTERISTICS = {
     f"{OWL}{name}Property": name
     for name in (
@@ -66,7 +68,7 @@ SCHEMA_PREDICATES = frozenset(
     | SWRL_PREDICATES
 )
 SCHEMA_TYPES = frozenset(
-    {*_DECLARATIONS, *_CHARACTERISTICS, *_GROUPS, RDF + "List", RDFS + "Class"}
+    {*_DECLARATIONS, *_CHARACTERISTICS, *_GROUPS, *_RDFS_DECLARATIONS, RDF + "List"}
     | _in_owl("Ontology Restriction NegativePropertyAssertion")
     | SWRL_TYPES
 )
@@ -222,6 +224,9 @@ class _Reader:
         graph = self.graph
         if kind in _DECLARATIONS and is_iri(subject):
             return [Owl("Declaration", (Owl(_DECLARATIONS[kind], (iri(subject),)),))]
+        if kind in _RDFS_DECLARATIONS and is_iri(subject):
+            add_fact(self.facts, kind, subject)
+            return [Owl("Declaration", (Owl(_RDFS_DECLARATIONS[kind], (iri(subject),)),))]
         if kind in _CHARACTERISTICS:
             name = _CHARACTERISTICS[kind]
             sort = self._logical_sort(subject) if name == "Functional" else "Object"

@@ -127,7 +127,13 @@ class _Reader:
     def _name(self, attributes: dict[str, str]) -> Const:
         if "abbreviatedIRI" in attributes:
             return self.builder.prefixed(attributes["abbreviatedIRI"])
-        return self.builder.iri(self._attribute("IRI"))
+        return self._iri(self._attribute("IRI"))
+
+    def _iri(self, name: str) -> Const:
+        # Horned-OWL writes abbreviated IRIs in the place of full ones.
+        prefix, colon, rest = name.partition(":")
+        is_abbreviated = colon and prefix in self.document.prefixes and not rest.startswith("//")
+        return self.builder.prefixed(name) if is_abbreviated else self.builder.iri(name)
 
     def _from_text(self, kind: str, text: str, attributes: dict[str, str]) -> Operand:
         builder = self.builder
@@ -137,7 +143,7 @@ class _Reader:
             return builder.literal(text, attributes.get("xml:lang", ""), datatype)
         if kind == "AbbreviatedIRI":
             return builder.prefixed(text.strip())
-        name = builder.iri(text.strip())
+        name = self._iri(text.strip())
         return builder.make(kind, name) if kind == "Import" else name
 
     def _key_operands(self, element: _Element) -> list[Operand]:

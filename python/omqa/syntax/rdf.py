@@ -12,6 +12,7 @@ from omqa.syntax.facts import BATCH_FACTS, Batch, is_blank
 from omqa.syntax.owl_graph import Graph
 from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
 from omqa.syntax.rdf_parser import RdfParser
+from omqa.syntax.text import printable
 
 _Grouped = dict[str, list[str]]
 _BATCH_CHARACTERS = 1 << 24
@@ -26,6 +27,9 @@ def read_rdf(document: Document) -> Iterator[Batch]:
         if not classes and not properties:
             break
         yield _facts(classes, properties, graph)
+    if parser.skipped_key:
+        text = f'keys such as "{printable(parser.skipped_key)}" are not names, and were left out'
+        document.say(Message("warning", text, "Give them IRIs in the JSON-LD context."))
     document.prefixes.update(parser.prefixes())
     yield from read_axioms(graph, document)
 

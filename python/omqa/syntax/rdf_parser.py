@@ -13,7 +13,14 @@ from omqa.logic.namespaces import XSD_STRING
 from omqa.logic.terms import BLANK, Const
 from omqa.syntax.facts import term_of
 from omqa.syntax.source import Source
-from omqa.syntax.text import iri_fault, located, printable, token_too_long, too_deep
+from omqa.syntax.text import (
+    BAD_IRI_CHARACTER,
+    iri_fault,
+    located,
+    printable,
+    token_too_long,
+    too_deep,
+)
 
 _FORMATS = {
     "turtle": pyoxigraph.RdfFormat.TURTLE,
@@ -47,6 +54,7 @@ class _Stream:
         self._triple_terms = 0
         self._tail = b""
         self.line = 1
+        self.column = 1
         self.failure: BaseException | None = None
 
     def read(self, size: int) -> bytes:
@@ -69,6 +77,8 @@ class _Stream:
             end = self._chunk.find(b"\n", start, end) + 1 or end
         self._offset = end
         piece = self._chunk[start:end]
+        if self._by_line and self._tail.endswith(b"\n"):
+            self.column = len(piece) - len(piece.lstrip(b" \t")) + 1
         self._watch(piece)
         self._tail = piece[-2:]
         return piece
@@ -102,6 +112,7 @@ class RdfParser:
         self.stride = [None] * _STRIDE_TRIPLES
         """As many triples as can be taken without a look at `size`. It shrinks to one, even in the
         middle of a loop over it, after a long token: that may be a prefix for all the rest."""
+        self.skipped_key: str | None = None
         self._known: Mapping[str, str] = {}
         self._preamble = ""
         self._base = base
@@ -135,7 +146,12 @@ class RdfParser:
         for piece in JsonPieces(self.source):
             if len(piece) > 4 * _LONG_TOKEN_BYTES:
                 del self.stride[1:]
-            yield from self._parse(piece)
+            # A key that the context lacks stays as it is written, if it can be a name.
+            for quad in self._parse(piece):
+                if BAD_IRI_CHARACTER.search(quad.predicate.value):
+                    self.skipped_key = quad.predicate.value
+                else:
+                    yield quad
 
     def prefixes(self) -> dict[str, str]:
         """Those that the document declared and that were not known."""
@@ -168,7 +184,7 @@ class RdfParser:
             return self.source.error(message, *self.source.find(*message.split()[-1:]))
         if re.search("prefix .* has not been declared", message):
             hint = "Declare it with @prefix, or with omqa_prefix."
-        line, column = error.lineno or self._stream.line, error.offset or 1
+        line, column = error.lineno or self._stream.line, error.offset or self._stream.column
         if line == 1:
             column = max(1, column - len(self._preamble))
         return self.source.error(message, line, column, hint)

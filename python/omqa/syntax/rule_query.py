@@ -267,7 +267,7 @@ def _equate(rule: _Resolved, is_dlgp: bool) -> _Resolved:
         for index, (operator, left, right) in enumerate(rule.comparisons):
             if operator != "=":
                 continue
-            if isinstance(left, Const) or (isinstance(right, Var) and right not in in_atoms):
+            if isinstance(right, Var) and (isinstance(left, Const) or right not in in_atoms):
                 left, right = right, left
             names_individual = isinstance(right, Const) and not right.is_literal
             rest = rule._replace(

@@ -26,6 +26,17 @@ def checked_xml(source: Source) -> Iterator[bytes]:
     return _Guard(source).chunks()
 
 
+def _as_text(text: bytes, start: re.Match[bytes], end: int) -> bytes:
+    """A section as plain text, because pyoxigraph refuses a literal that comes in several parts."""
+    content = text[start.end() : end]
+    if start[0] == b"<![CDATA[":
+        return content.replace(b"&", b"&amp;").replace(b"<", b"&lt;").replace(b">", b"&gt;")
+    before = text[max(0, start.start() - _LONGEST_MARKUP) : start.start()].rstrip()
+    after = text[end + len(_SECTION_ENDS[start[0]]) : end + _LONGEST_MARKUP].lstrip()
+    is_between_tags = before[-1:] in b">" and after[:1] in b"<"
+    return b"\n" * content.count(b"\n") if is_between_tags else b""
+
+
 class _Guard:
     def __init__(self, source: Source):
         self.source = source
@@ -119,9 +130,7 @@ class _Guard:
     def _substitute(
         self, text: bytes, inside: tuple[bytes, ...], is_last: bool = True
     ) -> tuple[bytes, bytes]:
-        """The text with its references replaced, and an end of it that has to wait for more."""
-        if not self.declared:
-            return text, b""
+        """The text without references and sections, and an end of it that has to wait for more."""
         parts: list[bytes] = []
         size = offset = 0
         end = len(text) if is_last else max(0, len(text) - _LONGEST_MARKUP)
@@ -132,8 +141,8 @@ class _Guard:
                 if inside:
                     self._check_size(size := size + len(parts[-1]))
             elif (close := text.find(_SECTION_ENDS[markup[0]], markup.end())) >= 0:
-                parts.append(text[offset:close])
-                offset = close
+                parts += (text[offset : markup.start()], _as_text(text, markup, close))
+                offset = close + len(_SECTION_ENDS[markup[0]])
             else:
                 end = len(text) if is_last else markup.start()
                 break
