@@ -139,6 +139,23 @@ def test_a_load_is_all_or_nothing(run, db, dbname, tmp_path):
     assert answers(db, "q(?x) :- p(?x)") == [["a"]]
 
 
+def test_a_writer_needs_no_other_right(run, db, dbname, tmp_path):
+    db.execute("CREATE ROLE cli_writer LOGIN; SELECT omqa_load('p(a).')")
+    assert "permission denied" in run(dbname, "-U", "cli_writer", "load", "-", input=b"p(b).").err
+    db.execute("SELECT omqa_grant('cli_writer', 'write')")
+    assert run(dbname, "load", "-U", "cli_writer", "-", input=b"p(c).").status == 0
+    assert answers(db, "q(?x) :- p(?x)") == [["a"], ["c"]]
+
+
+def test_a_mapping_finds_tables_on_the_search_path(run, db, dbname):
+    db.execute("CREATE TABLE t AS SELECT 1 AS id")
+    mapping = b"""@prefix rr: <http://www.w3.org/ns/r2rml#> .
+        [] rr:logicalTable [ rr:tableName "t" ] ;
+           rr:subjectMap [ rr:template "http://e/{id}" ; rr:class <http://e/C> ] ."""
+    assert run(dbname, "load", "-", input=mapping).status == 0
+    assert answers(db, "q(?x) :- C(?x)") == [["http://e/1"]]
+
+
 def test_a_terminal_shows_progress(start_omqa, dbname, tmp_path):
     (tmp_path / "facts").write_text("p(a).")
     screen, terminal = pty.openpty()

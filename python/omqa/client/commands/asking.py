@@ -66,7 +66,7 @@ def _print_line(line: str) -> None:
     print("\n".join(map(visible, line.split("\n"))) if sys.stdout.isatty() else line)
 
 
-@click.command()
+@click.command(short_help="Print the certain answers to a query.")
 @_query_arguments
 @_format_options
 @connected
@@ -122,7 +122,7 @@ def check(target: Target, format: str, raw: bool) -> None:
     sys.exit(INCONSISTENT if violations else 0)
 
 
-@click.command()
+@click.command(short_help="Print or draw the summary.")
 @_format_options
 @click.option("--svg", type=click.Path(dir_okay=False, path_type=Path), help="Draw it instead.")
 @connected

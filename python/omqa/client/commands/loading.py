@@ -12,7 +12,7 @@ from omqa.client.session import Target, connected
 from omqa.client.upload import upload
 
 
-@click.command()
+@click.command(short_help="Load ontologies, facts and mappings.")
 @click.argument(
     "files",
     metavar="FILE...",

@@ -11,7 +11,7 @@ from omqa.client.session import Target, connected
 from omqa.extension.sources import SetupError
 
 
-@click.command()
+@click.command(short_help="Show some answers on a throwaway server.")
 @click.option("--psql", is_flag=True, help="Open psql on the example instead.")
 def demo(psql: bool) -> None:
     """Start a throwaway server, load an example and print some answers.
@@ -23,7 +23,7 @@ def demo(psql: bool) -> None:
     run_demo(psql=psql)
 
 
-@click.command()
+@click.command(short_help="Put the extension into a PostgreSQL server.")
 @click.option("--pg-config", envvar="PG_CONFIG", default="pg_config", show_default=True)
 @click.option(
     "--destdir",
