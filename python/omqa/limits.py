@@ -14,7 +14,8 @@ NESTING_DEPTH = 100
 # RDF/XML spells a list by nesting, two elements for each member.
 RDF_XML_DEPTH = 5000
 # Blank nodes that share operands can spell an exponentially large axiom.
-AXIOM_OPERANDS = 1_000_000
+AXIOM_OPERANDS = 100_000
+OPERANDS_PER_TRIPLE = 10
 
 # One XML entity, and what all references may add: a fixed allowance and a multiple of the input.
 ENTITY_BYTES = MEGABYTE

@@ -31,8 +31,8 @@ SPARQL = [
     "PREFIX f: <urn:e#> SELECT DISTINCT ?x (COUNT(?y) AS ?n) { ?x <p> ?y OPTIONAL { ?x a f:C }"
     " FILTER(?y > 1 && REGEX(STR(?x), 'a+', 'i')) }"
     " GROUP BY ?x HAVING(SUM(?y) < 9) ORDER BY DESC(?n) LIMIT 3",
-    'ASK { { ?x <p>/^<p>* [ <name> "Ann"@en ] }"
-    " UNION { VALUES (?x ?y) { (1 UNDEF) } } MINUS { ?x ?p (1 2) } }',
+    "ASK { { ?x <p>/^<p>* [ <name> 'Ann'@en ] } UNION { VALUES (?x ?y) { (1 UNDEF) } }"
+    " MINUS { ?x ?p (1 2) } }",
     "SELECT * { { SELECT ?x { ?x !<p>|<name> ?z } }"
     " BIND(IF(BOUND(?x), -2e1 / 3, CONCAT('a', 'b')) AS ?y)"
     " FILTER NOT EXISTS { ?x <p> ?y FILTER(?y IN (1, true)) } }",

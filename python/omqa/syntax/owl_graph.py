@@ -130,10 +130,11 @@ class Graph:
     def _count(self) -> None:
         checkpoint()
         self._operands += 1
-        if self._operands > limits.AXIOM_OPERANDS + 4 * (self._size + len(self.cells)):
+        triples = self._size + len(self.cells)
+        if self._operands > limits.AXIOM_OPERANDS + limits.OPERANDS_PER_TRIPLE * triples:
             raise LimitExceeded(
                 "blank nodes that are used many times expand the axioms past the limit of "
-                f"{limits.AXIOM_OPERANDS} operands"
+                f"{limits.AXIOM_OPERANDS} operands, and {limits.OPERANDS_PER_TRIPLE} for each triple"
             )
 
     def is_data_range(self, node: str, depth: int = 0) -> bool:
