@@ -10,7 +10,7 @@ from omqa.logic.terms import Const, iri
 from omqa.ontology.clauses import Loss, X
 from omqa.ontology.gaps import axiom_text, gaps_for
 from omqa.ontology.signature import Expression, mentioned
-from omqa.proof.constraints import Constraints
+from omqa.proof.constraints import SAME_AND_DIFFERENT, Constraints
 from omqa.schema.reach import TESTS, literals, reach_of
 
 _MOST_LISTED = 20
@@ -20,7 +20,8 @@ _FORBIDDING = ("Complement", "Disjoint", "MaxCardinality", "ExactCardinality", "
 
 def blind_spots(constraints: Constraints, context: Context) -> list[Message]:
     """One WARNING, or none."""
-    queries = [each.query for each in constraints.single]
+    # A clash of owl:sameAs with owl:differentFrom makes an individual differ from itself.
+    queries = [each.query for each in constraints.single if each.axiom not in SAME_AND_DIFFERENT]
     queries += [CQ((), tuple(c(X) for c in each.classes)) for each in constraints.disjoint]
     reasons = {gap.axiom: gap.reason for gap in gaps_for(queries, context)}
     for axiom, loss in constraints.losses:

@@ -17,15 +17,14 @@ from omqa.rewrite.hierarchy import shared_variables
 from omqa.schema.reach import TESTS
 
 # What OWL forbids whatever the ontology says.
-_BUILT_IN = [
+SAME_AND_DIFFERENT = [Rule((), (SAME_AS(X, Y), DIFFERENT_FROM(*p))) for p in ((X, Y), (Y, X))]
+_BUILT_IN = SAME_AND_DIFFERENT + [
     Rule((), body)
     for body in (
         (NOTHING(X),),
         (Predicate(OWL + "bottomObjectProperty", 2)(X, Y),),
         (Predicate(OWL + "bottomDataProperty", 2)(X, Y),),
         (DIFFERENT_FROM(X, X),),
-        (SAME_AS(X, Y), DIFFERENT_FROM(X, Y)),
-        (SAME_AS(X, Y), DIFFERENT_FROM(Y, X)),
     )
 ]
 
