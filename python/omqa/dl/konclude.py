@@ -1,20 +1,38 @@
-"""Konclude as the reasoner: one process and one OWLlink request for a whole batch of checks."""
+"""Konclude as the reasoner, asked through OWLlink requests.
+
+Its instance test decides a whole batch in one run, but version 0.7 overlooks members whose proof
+needs the cases of another individual. Its consistency test does not. So only a "yes" is taken on
+trust, and the others are refuted together, by showing that all of them can be false at once.
+"""
 
 import shutil
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from tempfile import TemporaryFile
+from time import monotonic
 from typing import IO
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, ParseError, SubElement, parse, tostring
 
 from omqa.dl.process import Limits, run_limited
-from omqa.dl.reasoner import Problem, ReasonerFailed, ReasonerMissing
+from omqa.dl.reasoner import Check, Problem, ReasonerFailed, ReasonerMissing
 from omqa.interrupts import checkpoint
 from omqa.logic.namespaces import OWL
 
+# With these on, it hangs or errs on about one small random ontology in eight.
+FAULTY_OPTIMIZATIONS = (
+    "ConceptSaturation",
+    "IndividualSaturation",
+    "IndividualsBackendCacheLoading",
+    "SaturationCaching",
+    "NominalSaturation",
+    "CompletionGraphCaching",
+)
 _OWLLINK = "http://www.owllink.org/owllink#"
 # With its default of one worker it never finishes.
 _WORKERS = "2"
+# A run loads the ontology once for each test, and keeps every copy.
+_AXIOMS_IN_A_RUN = 20_000
 _LOG_BYTES = 1000
 
 
@@ -30,86 +48,113 @@ class Konclude:
                 hint='Install the package "konclude" on the database server (apt install konclude),'
                 " or name the program with omqa_set_reasoner. omqa_bounds needs no reasoner.",
             )
-        with ExitStack() as stack:
-            # Files without a name cannot be left behind.
-            ontology, request, response, log = (
-                stack.enter_context(TemporaryFile()) for _ in range(4)
-            )
-            _write_ontology(problem, ontology)
-            _write_request(problem, _path(ontology), request)
-            command = [
-                program,
-                "owllinkfile",
-                "-w",
-                _WORKERS,
-                "-i",
-                _path(request),
-                "-o",
-                _path(response),
-            ]
-            try:
-                status = run_limited(command, [ontology, request, response], log, self.limits)
-            except OSError as error:
-                raise ReasonerFailed(
-                    f'could not start the reasoner "{program}": {error.strerror}'
-                ) from None
-            answers = _read_response(response) if status == 0 else []
-            if answers[:1] == [False]:
+        # Files without a name cannot be left behind.
+        with TemporaryFile() as ontology:
+            ontology.write(b"Ontology(\n")
+            for axiom in problem.axioms:
+                checkpoint()
+                ontology.write(f"{axiom}\n".encode())
+            ontology.write(b")\n")
+            session = _Session(program, self.limits, monotonic(), ontology)
+            found = session.instances(problem.checks)
+            if found is None:
                 return None
-            if len(answers) != 1 + len(problem.checks):
-                ending = f"exit status {status}" if status >= 0 else f"signal {-status}"
-                raise ReasonerFailed(
-                    f"the reasoner ended without an answer ({ending})", detail=_tail(log)
-                )
-            return answers[1:]
+            others = [each for each in problem.checks if each not in found]
+            found |= session.overlooked(others, max(1, _AXIOMS_IN_A_RUN // len(problem.axioms)))
+        return [each in found for each in problem.checks]
+
+
+@dataclass(frozen=True)
+class _Session:
+    program: str
+    limits: Limits
+    started: float
+    ontology: IO[bytes]
+
+    def instances(self, checks: Sequence[Check]) -> set[Check] | None:
+        tests = [_about(Element("IsInstanceOf", kb="k"), each) for each in checks]
+        answers = self._run([*self._load("k"), Element("IsKBSatisfiable", kb="k"), *tests], 1 + len(tests))
+        if not answers[0]:
+            return None
+        return {each for each, holds in zip(checks, answers[1:], strict=True) if holds}
+
+    def overlooked(self, checks: Sequence[Check], tests_in_a_run: int) -> set[Check]:
+        """Those that cannot be false. A group that cannot be false as a whole is halved."""
+        found: set[Check] = set()
+        pending = [checks] if checks else []
+        while pending:
+            groups, pending = pending[:tests_in_a_run], pending[tests_in_a_run:]
+            commands = [c for n, each in enumerate(groups) for c in self._denial(f"k{n}", each)]
+            for group, is_refuted in zip(groups, self._run(commands, len(groups)), strict=True):
+                if not is_refuted and len(group) == 1:
+                    found.update(group)
+                elif not is_refuted:
+                    pending += [group[: len(group) // 2], group[len(group) // 2 :]]
+        return found
+
+    def _load(self, kb: str) -> list[Element]:
+        load = Element("LoadOntologies", kb=kb)
+        SubElement(load, "OntologyIRI", IRI=_path(self.ontology))
+        return [Element("CreateKB", kb=kb), load]
+
+    def _denial(self, kb: str, checks: Iterable[Check]) -> list[Element]:
+        tell = Element("Tell", kb=kb)
+        tell.extend(_about(Element("owl:ClassAssertion"), each, negated=True) for each in checks)
+        return [*self._load(kb), tell, Element("IsKBSatisfiable", kb=kb)]
+
+    def _run(self, commands: Iterable[Element], expected: int) -> list[bool]:
+        """Fewer answers than expected come only of an inconsistent ontology."""
+        message = Element("RequestMessage", {"xmlns": _OWLLINK, "xmlns:owl": OWL})
+        for name in FAULTY_OPTIMIZATIONS:
+            setting = SubElement(message, "Set", key=f"Konclude.Calculation.Optimization.{name}")
+            SubElement(setting, "Literal").text = "false"
+        message.extend(commands)
+        with ExitStack() as stack:
+            request, response, log = (stack.enter_context(TemporaryFile()) for _ in range(3))
+            request.write(tostring(message))
+            files = [self.ontology, request, response]
+            for each in files:
+                each.seek(0)
+            command = [self.program, "owllinkfile", "-w", _WORKERS]
+            command += ["-i", _path(request), "-o", _path(response)]
+            status = run_limited(command, files, log, self.limits, self.started)
+            answers, is_inconsistent = _read_response(response) if status == 0 else ([], False)
+            if len(answers) == expected or (answers == [False] and is_inconsistent):
+                return answers
+            ending = f"exit status {status}" if status >= 0 else f"signal {-status}"
+            text = f"the reasoner ended without an answer ({ending})"
+            raise ReasonerFailed(text, detail=_tail(log))
 
 
 def _path(file: IO[bytes]) -> str:
     return f"/dev/fd/{file.fileno()}"
 
 
-def _write_ontology(problem: Problem, file: IO[bytes]) -> None:
-    file.write(b"Ontology(\n")
-    for axiom in problem.axioms:
-        checkpoint()
-        file.write(f"{axiom}\n".encode())
-    file.write(b")\n")
-    file.seek(0)
+def _about(element: Element, check: Check, negated: bool = False) -> Element:
+    checkpoint()
+    individual, named_class = check
+    parent = SubElement(element, "owl:ObjectComplementOf") if negated else element
+    SubElement(parent, "owl:Class", IRI=named_class.text)
+    SubElement(element, "owl:NamedIndividual", IRI=individual.text)
+    return element
 
 
-def _write_request(problem: Problem, ontology: str, file: IO[bytes]) -> None:
-    root = ElementTree.Element("RequestMessage", {"xmlns": _OWLLINK, "xmlns:owl": OWL})
-
-    def command(name: str) -> ElementTree.Element:
-        return ElementTree.SubElement(root, name, kb="urn:omqa:kb")
-
-    command("CreateKB")
-    ElementTree.SubElement(command("LoadOntologies"), "OntologyIRI", IRI=ontology)
-    command("IsKBSatisfiable")
-    for individual, named_class in problem.checks:
-        checkpoint()
-        check = command("IsInstanceOf")
-        ElementTree.SubElement(check, "owl:Class", IRI=named_class.text)
-        ElementTree.SubElement(check, "owl:NamedIndividual", IRI=individual.text)
-    file.write(ElementTree.tostring(root))
-    file.seek(0)
-
-
-def _read_response(file: IO[bytes]) -> list[bool]:
-    """The answers up to the first error. After a failed load, Konclude would go on with no axioms."""
+def _read_response(file: IO[bytes]) -> tuple[list[bool], bool]:
+    """The answers up to the first error, and whether that is about an inconsistent ontology.
+    After a failed load Konclude would go on, with no axioms."""
     answers = []
     file.seek(0)
     try:
-        responses = ElementTree.parse(file).getroot()
-    except ElementTree.ParseError:
-        return []
+        responses = parse(file).getroot()
+    except ParseError:
+        return [], False
     for each in responses:
         kind = each.tag.removeprefix(f"{{{_OWLLINK}}}")
         if kind == "BooleanResponse":
             answers.append(each.get("result") == "true")
         elif kind not in ("KB", "OK"):
-            break
-    return answers
+            return answers, kind == "UnsatisfiableKBError"
+    return answers, False
 
 
 def _tail(log: IO[bytes]) -> str | None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from random import Random
+from typing import NamedTuple
 
 from omqa.dl.chase import Clause, Settled, frontier, sizes_read, unmet
 from omqa.dl.clauses import MOST_WITNESSES, Case, Clauses, Demand, Limit, Split
@@ -34,37 +35,43 @@ _PRIVATE_PASSES = 2
 _GROUPINGS = 4
 
 
+class Wish(NamedTuple):
+    splits: Preference
+    avoided: frozenset[Predicate]
+    """These should get few facts."""
+
+
 class _Stuck(Exception):
     pass
 
 
-def preference(clauses: Clauses, avoided: Iterable[Predicate], merge_gladly: bool) -> Preference:
-    """The cases furthest from giving facts to the avoided predicates come first."""
-    sources: dict[Predicate, set[Predicate]] = defaultdict(set)
-    steps = [
-        (rule.head, rule.body) for rule in (*clauses.rules, *(d.rule for d in clauses.demands))
-    ]
-    steps += [limit.strengthened for limit in clauses.limits]
-    for head, body in steps:
+def cheapest_first(clauses: Clauses) -> Preference:
+    """Cases that need new individuals come late, and those that may merge some come last."""
+    return _sorted(clauses.splits, lambda c: 2 * bool(c.most) + isinstance(c.concept, AtLeast))
+
+
+def furthest_first(clauses: Clauses, avoided: Iterable[Predicate]) -> Preference:
+    """By the number of rules between a case and the avoided predicates."""
+    sources: dict[Predicate, list[Predicate]] = defaultdict(list)
+    for head, body in (*clauses.rules, *(each.rule for each in clauses.demands)):
         for atom in head:
-            sources[atom.predicate].update(each.predicate for each in body)
+            sources[atom.predicate] += [each.predicate for each in body]
     # A merge can give facts to any predicate.
-    reached = [*avoided, *([] if merge_gladly else [SAME_AS])]
-    distances = {each: 0.5 * (each == SAME_AS) for each in reached}
+    reached = [*avoided, SAME_AS]
+    distances = dict.fromkeys(reached, 0)
     for predicate in reached:
-        for source in sources[predicate] - distances.keys():
-            distances[source] = distances[predicate] + 1
-            reached.append(source)
-
-    def rank(case: Case) -> tuple[float, bool]:
-        distance = distances.get(name_of(case.concept), math.inf)
-        if case.most and not merge_gladly:
-            distance = -math.inf
-        return -distance, isinstance(case.concept, AtLeast)
-
-    return tuple(
-        each._replace(cases=tuple(sorted(each.cases, key=rank))) for each in clauses.splits
+        for source in sources[predicate]:
+            if source not in distances:
+                distances[source] = distances[predicate] + 1
+                reached.append(source)
+    return _sorted(
+        cheapest_first(clauses),
+        lambda case: 0 if case.most else -distances.get(name_of(case.concept), math.inf),
     )
+
+
+def _sorted(splits: Iterable[Split], rank: Callable[[Case], float]) -> Preference:
+    return tuple(each._replace(cases=tuple(sorted(each.cases, key=rank))) for each in splits)
 
 
 def shuffled(splits: Preference, seed: int) -> Preference:
@@ -76,26 +83,29 @@ def shuffled(splits: Preference, seed: int) -> Preference:
 
 
 def find_model(
-    lower: World, clauses: Clauses, splits: Preference, settled: Settled, budget: int
+    lower: World, clauses: Clauses, wish: Wish, settled: Settled, budget: int
 ) -> World | None:
     """With at most about `budget` new unnamed individuals."""
     world = World(lower.tables, lower.rules, lower.literals, lower)
+    search = _Search(world, wish.avoided, dict(settled), budget)
     with suppress(_Stuck):
-        _Search(world, dict(settled), budget).run([*splits, *clauses.demands, *clauses.limits])
+        search.run([*wish.splits, *clauses.demands, *clauses.limits])
         return world
     world.discard()
     return None
 
 
 class _Search:
-    def __init__(self, world: World, settled: Settled, budget: int):
-        self.world, self.settled, self.room = world, settled, budget
+    def __init__(self, world: World, avoided: frozenset[Predicate], settled: Settled, budget: int):
+        self.world, self.avoided, self.settled, self.room = world, avoided, settled, budget
         self.clashes = self.passes = self.before = 0
+        self.is_step_whole = False
+        """Whether the last step left nothing of its clause to do."""
         self.shared: dict[Demand, int] = {}
         self.random = Random(0)
 
     def run(self, clauses: Sequence[Clause]) -> None:
-        for self.passes in range(_MOST_PASSES):  # noqa: B020
+        while self.passes < _MOST_PASSES:
             self.before = self.world.tables.next_unnamed
             at_start = {each: sizes_read(each, self.world) for each in clauses}
             due = {c: sizes for c, sizes in at_start.items() if self.settled.get(c, ()) != sizes}
@@ -104,6 +114,7 @@ class _Search:
             for clause, sizes in due.items():
                 self._satisfy(clause)
                 self.settled[clause] = sizes
+            self.passes += 1
         raise _Stuck
 
     def _satisfy(self, clause: Clause) -> None:
@@ -111,7 +122,10 @@ class _Search:
         match, most = _violations(clause), math.inf
         while (rows := self.world.collect(match, self.before)).size:
             size = int(min(most, rows.size))
+            self.is_step_whole = size == rows.size and not isinstance(clause, Limit)
             if self._step(clause, match, Rows(rows.stamp, size)):
+                if self.is_step_whole:
+                    return
                 most *= 2
             elif size == 1:
                 raise _Stuck
@@ -120,7 +134,7 @@ class _Search:
 
     def _step(self, clause: Clause, match: Match, rows: Rows) -> bool:
         if isinstance(clause, Split):
-            return any(self._choose(clause, case, match, rows) for case in clause.cases)
+            return self._choose_least_harmful(clause, match, rows)
         if isinstance(clause, Demand):
             ways = [self._give_own, self._give_shared]
             return any(
@@ -142,12 +156,26 @@ class _Search:
             raise _Stuck
         return False
 
+    def _choose_least_harmful(self, split: Split, match: Match, rows: Rows) -> bool:
+        """The first case that gives the avoided predicates no fact, or else the fewest."""
+        world, harms = self.world, {}
+        for case in split.cases:
+            mark, before = world.mark(), sum(map(world.size, self.avoided))
+            if self._choose(split, case, match, rows):
+                harms[case] = sum(map(world.size, self.avoided)) - before
+                if not harms[case]:
+                    return True
+                world.undo(mark)
+        return bool(harms) and self._choose(split, min(harms, key=harms.__getitem__), match, rows)
+
     def _choose(self, split: Split, case: Case, match: Match, rows: Rows) -> bool:
         denial = name_of(complement(case.concept))(split.term)
-        if self.world.size(denial.predicate):
+        # With two cases, the shortcuts have already chosen the other wherever one is denied.
+        if len(split.cases) > 2 and self.world.size(denial.predicate):
             free = self.world.collect(
                 match._replace(unless=(*match.unless, (denial,))), self.before
             )
+            self.is_step_whole &= free.size == rows.size
             rows = Rows(free.stamp, min(free.size, rows.size))
         head = (name_of(case.concept)(split.term),)
         return rows.size > 0 and self._attempt(

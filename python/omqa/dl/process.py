@@ -11,6 +11,7 @@ from pathlib import Path
 from time import monotonic
 from typing import IO, NamedTuple
 
+from omqa.dl.reasoner import ReasonerFailed
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.limits import MEGABYTE
@@ -26,9 +27,10 @@ class Limits(NamedTuple):
 
 
 def run_limited(
-    command: Sequence[str], files: Sequence[IO[bytes]], log: IO[bytes], limits: Limits
+    command: Sequence[str], files: Sequence[IO[bytes]], log: IO[bytes], limits: Limits, since: float
 ) -> int:
-    """The exit status. The program inherits the files, and of the environment nothing but PATH."""
+    """The exit status. The program inherits the files, and of the environment nothing but PATH.
+    The time limit counts from `since`."""
     parent, control = os.getpid(), getattr(ctypes.CDLL(None), "prctl", None)
 
     def restrain() -> None:
@@ -43,19 +45,22 @@ def run_limited(
             space = (2 * limits.megabytes + 2048) * MEGABYTE
             resource.setrlimit(resource.RLIMIT_AS, (space, space))
 
-    process = subprocess.Popen(
-        command,
-        stdin=subprocess.DEVNULL,
-        stdout=log,
-        stderr=log,
-        pass_fds=[each.fileno() for each in files],
-        cwd="/",
-        env={"PATH": os.environ.get("PATH", os.defpath)},
-        start_new_session=True,
-        preexec_fn=restrain,
-    )
     try:
-        return _wait(process, limits)
+        process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[each.fileno() for each in files],
+            cwd="/",
+            env={"PATH": os.environ.get("PATH", os.defpath)},
+            start_new_session=True,
+            preexec_fn=restrain,
+        )
+    except OSError as error:
+        raise ReasonerFailed(f'could not start "{command[0]}": {error.strerror}') from None
+    try:
+        return _wait(process, limits, since + limits.seconds)
     finally:
         # The whole group, as the program may be a script that starts the reasoner.
         with suppress(ProcessLookupError):
@@ -63,8 +68,7 @@ def run_limited(
         process.wait()
 
 
-def _wait(process: "subprocess.Popen[bytes]", limits: Limits) -> int:
-    end = monotonic() + limits.seconds
+def _wait(process: "subprocess.Popen[bytes]", limits: Limits, end: float) -> int:
     while True:
         with suppress(subprocess.TimeoutExpired):
             return process.wait(_POLL_SECONDS)

@@ -7,12 +7,14 @@ from omqa.errors import OmqaError
 from omqa.logic.owl import Owl
 from omqa.logic.terms import Const
 
+# An individual and a named class.
+Check = tuple[Const, Const]
+
 
 class Problem(NamedTuple):
     axioms: Sequence[Owl]
     """An ontology with its declarations and facts. It has no datatype, key or import."""
-    checks: Sequence[tuple[Const, Const]]
-    """Each an individual and a named class."""
+    checks: Sequence[Check]
 
 
 class Reasoner(Protocol):

@@ -1,7 +1,7 @@
 """What is worked out about one state of a knowledge base, whatever the query."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 from omqa.dl.cells import Cells, has_patterns
@@ -9,9 +9,10 @@ from omqa.dl.chase import chase, sizes_read, strengthened
 from omqa.dl.clauses import ANYONE, Clauses, spelled
 from omqa.dl.concepts import Concept, One, Range, name_of
 from omqa.dl.literals import Value, contains, value_of
-from omqa.dl.models import Preference, find_model, preference, shuffled
+from omqa.dl.models import Wish, cheapest_first, find_model, furthest_first, shuffled
 from omqa.dl.ontology import HAS_IRI, SAME_VALUE, Ontology
 from omqa.dl.shortcuts import shortcuts
+from omqa.dl.statements import ALIAS
 from omqa.dl.tables import Tables
 from omqa.dl.world import Clash, World, index_rules
 from omqa.errors import Message, OmqaError
@@ -66,7 +67,7 @@ class Reasoning:
         """Whether the reasoner has found the knowledge base consistent."""
         self.asked: set[Predicate] = set()
         """The classes that were made for queries."""
-        self._tried: set[Preference] = set()
+        self._tried: set[Wish] = set()
         typed = self._type_literals()
         self.rules = [*clauses.rules, *shortcuts(clauses)]
         self.lower = World(tables, index_rules(self.rules), self.literals)
@@ -173,24 +174,26 @@ class Reasoning:
     def strengthened(self) -> World:
         return strengthened(self.lower, self.clauses)
 
-    def upper_bounds(self, avoided: Iterable[Predicate]) -> Iterator[World]:
-        """Those at hand, then new ones that give the avoided predicates few facts. At least one."""
-        yield from self.models[::-1]
-        wishes = [preference(self.clauses, avoided, gladly) for gladly in (False, True)]
-        for splits in wishes:
-            if model := self._search(splits):
+    def upper_bounds(self, asked: Sequence[Predicate]) -> Iterator[World]:
+        """At least one: those at hand, then new ones that give the predicates few facts."""
+        yield from sorted(self.models, key=lambda each: each.size(ALIAS))
+        cheapest = cheapest_first(self.clauses)
+        for splits in (cheapest, furthest_first(self.clauses, asked)):
+            # Queries that differ in predicates which no choice affects wish for the same model.
+            avoided = [p for p in asked if not self.models or any(p in m.predicates() for m in self.models)]
+            if model := self._search(Wish(splits, frozenset(avoided))):
                 yield model
         for seed in range(_SHUFFLES):
-            if not self.models and (model := self._search(shuffled(wishes[0], seed))):
+            if not self.models and (model := self._search(Wish(shuffled(cheapest, seed), frozenset()))):
                 yield model
         if not self.models:
             yield self.strengthened
 
-    def _search(self, splits: Preference) -> World | None:
-        if splits in self._tried or (not self.models and len(self._tried) >= _MOST_FAILURES):
+    def _search(self, wish: Wish) -> World | None:
+        if wish in self._tried or (not self.models and len(self._tried) >= _MOST_FAILURES):
             return None
-        self._tried.add(splits)
-        model = find_model(self.lower, self.clauses, splits, self._settled, self._budget)
+        self._tried.add(wish)
+        model = find_model(self.lower, self.clauses, wish, self._settled, self._budget)
         if model:
             self.models.append(model)
             if len(self.models) > _MOST_MODELS:

@@ -7,7 +7,7 @@ therefore copies all that is needed, and from then on only the copy is read.
 import secrets
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from sqlglot import exp
@@ -29,6 +29,7 @@ from omqa.store.snapshot import Snapshot, open_snapshot
 
 _ATTEMPTS = 5
 _MOST_KEPT = 4
+_TEMP_BUFFERS = "256MB"
 # The working tables have no statistics, and every statement says which index it wants.
 _BY_INDEX = {
     "enable_seqscan": "off",
@@ -82,6 +83,7 @@ def working_copy(kb: str) -> Iterator[Working]:
             "OWL 2 DL reasoning needs temporary tables, which cannot be created here",
             hint="Use a read-write transaction on the primary, as a role with TEMPORARY on the database.",
         )
+    _allow_memory()
     kept, existing = _slot(snapshot.role, kb)
     working, kept.working = kept.working, None
     state = f"{kept.prefix}_state"
@@ -97,6 +99,18 @@ def working_copy(kb: str) -> Iterator[Working]:
         yield working
     kept.working, kept.token = working, secrets.token_hex()
     spi.run(f"INSERT INTO pg_temp.{state} VALUES ($1)", kept.token)
+
+
+def _allow_memory() -> None:
+    """The default of 8 MB has most look-ups read a file. Buffers are allocated only when needed,
+    but their number is fixed once the session has used a temporary table."""
+    if not _kept:
+        with suppress(spi.errors.InvalidParameterValue), spi.subtransaction():
+            spi.run(
+                "SELECT set_config(name, $1, true) FROM pg_settings"
+                " WHERE name = 'temp_buffers' AND source = 'default'",
+                _TEMP_BUFFERS,
+            )
 
 
 @contextmanager
