@@ -93,6 +93,17 @@ def test_a_restored_database_answers_and_counts_as_before(
     restored.execute("INSERT INTO temps VALUES ('fay')")
 
 
+def test_one_knowledge_base_moves_as_its_schema(server, db, other_database, tmp_path):
+    load(db, "person(X) :- staff(X). staff(ann).")
+    load(db, "person(bob).", kb="stays")
+    restored = other_database()
+    restored.execute("CREATE EXTENSION omqa CASCADE")
+    dump_and_restore(server, db, restored, "custom", tmp_path / "dump", f"--schema={SCHEMA}")
+    load(restored, "staff(cy).")
+    assert answers(restored, QUERY) == [("ann",), ("cy",)]
+    assert call(restored, "omqa_knowledge_bases") == [("default", SCHEMA, "admin")]
+
+
 def test_a_restore_without_privileges_makes_no_reader_an_admin(
     server, db, other_database, role, tmp_path
 ):

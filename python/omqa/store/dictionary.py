@@ -53,9 +53,11 @@ def terms_with_text(schema: str, text: str) -> list[Const]:
 
 
 def iris_named(schema: str, name: str) -> dict[Const, int]:
+    """A thousand at most: millions may share a name such as "this", and two make it ambiguous."""
     found = spi.rows(
         f"SELECT text, id FROM {schema}.terms "
-        "WHERE omqa_internal.name_hash(text) = omqa_internal.name_hash($1) AND tag = $2",
+        "WHERE omqa_internal.name_hash(text) = omqa_internal.name_hash($1) AND tag = $2 "
+        "AND right(text, length($1)) = $1 LIMIT 1000",
         name,
         IRI,
     )

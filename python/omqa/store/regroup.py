@@ -94,9 +94,10 @@ def regroup(schema: str, blocks: Collection[int] = range(BLOCK_LIMIT)) -> None:
     )
     if moved:
         spi.run(f"SELECT {schema}.analyze_moves()")
-        _move_rows(schema, f"{schema}.terms", ["id"], ["text", "tag"])
-        for table, predicate, columns in tables.fact_tables(schema):
-            _move_rows(schema, table, list(columns), [] if predicate.isdigit() else [predicate])
+        with spi.frugally():
+            _move_rows(schema, f"{schema}.terms", ["id"], ["text", "tag"])
+            for table, predicate, columns in tables.fact_tables(schema):
+                _move_rows(schema, table, list(columns), [] if predicate.isdigit() else [predicate])
         spi.run(f"DELETE FROM {schema}.moves")
 
 

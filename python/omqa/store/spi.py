@@ -6,7 +6,7 @@ are prepared once per connection.
 
 import re
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -74,12 +74,17 @@ def setting(name: str, new: str) -> Iterator[None]:
         run("SELECT pg_catalog.set_config($1, $2, true)", name, old)
 
 
-def frugally(rows: int) -> AbstractContextManager[None]:
-    """Around a statement that writes so many rows to a table with triggers.
+@contextmanager
+def frugally(rows: int | None = None) -> Iterator[None]:
+    """Around statements that write so many rows, or any number, to a table with triggers.
 
-    The memory of its transition table, up to work_mem, is not freed before the transaction ends.
+    The memory of a transition table, up to work_mem, is not freed before the transaction ends.
     """
-    return setting("work_mem", "512kB") if rows > _FEW_ROWS else nullcontext()
+    if rows is not None and rows <= _FEW_ROWS:
+        yield
+    else:
+        with setting("work_mem", "1MB"), setting("hash_mem_multiplier", "128"):
+            yield
 
 
 def _tuples(result: Any) -> list[tuple[Any, ...]]:

@@ -113,11 +113,12 @@ def start_own_table(schema: str, predicate: Predicate) -> tuple[str, int] | None
     table = spi.value(
         f"SELECT {schema}.add_property_table($1::bigint, $2)", number, local_name(predicate.name)
     )
-    moved = spi.run(
-        f"WITH moved AS (DELETE FROM {schema}.property_facts WHERE predicate = {number} "
-        "RETURNING subject, object) "
-        f"INSERT INTO {spi.quote(schema, table)} SELECT * FROM moved ORDER BY 1, 2"
-    )
+    with spi.frugally():
+        moved = spi.run(
+            f"WITH moved AS (DELETE FROM {schema}.property_facts WHERE predicate = {number} "
+            "RETURNING subject, object) "
+            f"INSERT INTO {spi.quote(schema, table)} SELECT * FROM moved ORDER BY 1, 2"
+        )
     return table, moved
 
 
