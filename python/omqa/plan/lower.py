@@ -1,6 +1,7 @@
 """Programs over stored facts as plans. Each term is its id, and PostgreSQL orders the joins."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from sqlglot import exp
 
@@ -33,6 +34,7 @@ from omqa.plan.operators import (
     Value,
 )
 from omqa.plan.scans import Scans, listed, nothing
+from omqa.rewrite.datalog_calls import called_by
 from omqa.sqlgen.conditions import as_id, blocks_test, tagged_test
 from omqa.sqlgen.encoding import Stored
 from omqa.sqlgen.parameters import hole
@@ -96,10 +98,29 @@ class StoredLowering:
         return listed(args, [[self._id(constant) for constant in row] for row in goal.rows])
 
     def join(self, conjunction: Conjunction, is_probed: bool = False) -> Join:
+        """Unions repeat their rows, and a join would multiply the repeats. So one that only tests
+        a term becomes EXISTS, and one of whole queries is made distinct."""
         goals = conjunction.goals
-        inputs = tuple(self.input(goal, is_probed) for goal in goals if binds(goal))
+        inputs: list[Input] = []
         tests = [test for goal in goals for test in self.tests(goal, not is_probed)]
-        return Join(tuple(map(self.value, conjunction.head)), inputs, tuple(tests))
+        is_alone = sum(map(binds, goals)) == 1
+        plain = [not is_alone and isinstance(g, Union) and not called_by(g.branches) for g in goals]
+        unary = [
+            is_plain and len(goal.args) == 1 for goal, is_plain in zip(goals, plain, strict=True)
+        ]
+        bound = {
+            t for at, goal in enumerate(goals) if binds(goal) and not unary[at] for t in goal.args
+        }
+        for at, goal in enumerate(goals):
+            if unary[at] and goal.args[0] in bound:
+                tests.append(Exists(self.input(goal, is_probed)))
+            elif binds(goal):
+                bound.update(goal.args)
+                source = self.input(goal, is_probed)
+                if plain[at] and isinstance(source, Alternatives) and not is_probed:
+                    source = replace(source, distinct=any(j.inputs[1:] for j in source.branches))
+                inputs.append(source)
+        return Join(tuple(map(self.value, conjunction.head)), tuple(inputs), tuple(tests))
 
     def tests(self, goal: Goal, for_index: bool) -> list[Formula | Exists]:
         if isinstance(goal, Tagged):

@@ -18,6 +18,8 @@ from omqa.summary.narrow import Narrowed
 _MOST_SETS = 35
 # From this many goals, only the cheapest set of each size is.
 _GREEDY_GOALS = 16
+# Rows of a goal for each value that matters, beyond which it is made distinct.
+_MOST_REPEATS = 1.5
 
 
 class Step(NamedTuple):
@@ -25,6 +27,8 @@ class Step(NamedTuple):
     is_probe: bool
     rows: float
     """After this step."""
+    distinct_on: tuple[Var, ...] | None = None
+    """Set if the goal repeats these variables so often that it is made distinct first."""
 
 
 class Order(NamedTuple):
@@ -40,7 +44,7 @@ class Order(NamedTuple):
     def described(self, goals: Sequence[str]) -> list[str]:
         return [
             f"{'probe' if is_probe else 'scan'} {goals[at]}: {rows:,.0f} rows"
-            for at, is_probe, rows in self.steps
+            for at, is_probe, rows, _ in self.steps
         ]
 
 
@@ -110,11 +114,14 @@ def best_order(goals: Sequence[Subgoal], costs: Costs) -> Order:
 def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
     """The order with one more goal, probed or scanned, whichever is cheaper."""
     before, size = order.rows, goal.size
-    matches = size.rows
+    different = prod(goal.variables.values())
+    is_repetitive = size.rows > _MOST_REPEATS * different
+    matches = rows = different if is_repetitive else size.rows
     distinct = dict(order.distinct)
     bound = [variable for variable in goal.variables if variable in distinct]
     matches /= agreement(goal.variables, distinct)
-    joining = (before + size.rows + before * matches) * costs.join if order.steps else 0.0
+    joining = (before + rows + before * matches) * costs.join if order.steps else 0.0
+    joining += is_repetitive * size.rows * costs.distinct
     if len(bound) == len(goal.variables):
         matches = min(matches, 1.0)
     if goal.facts is None:
@@ -129,5 +136,7 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
     is_probe = bool(bound) and (goal.may_probe or goal.facts is not None) and probing < scanning
     # Estimates below one row are not to be trusted.
     step = Step(at, is_probe, max(1.0, before * matches))
+    if is_repetitive and not (is_probe and len(bound) == len(goal.variables)):
+        step = step._replace(distinct_on=tuple(goal.variables))
     cost = order.cost + (probing if is_probe else scanning)
     return Order((*order.steps, step), cost, distinct, order.tables + size.tables)

@@ -65,8 +65,11 @@ class OrderedLowering(StoredLowering):
                     )
             goal = goals[step.goal]
             new = [term for term in goal.args if isinstance(term, Var) and term not in bound]
-            bound.update(dict.fromkeys(new))
             source = self._bounded(goal, domains, required.intersection(new), step.is_probe)
+            if step.distinct_on is not None and (len(goals) > 1 or tests):
+                new = [variable for variable in new if variable in step.distinct_on]
+                source = Alternatives(step.distinct_on, (Join(step.distinct_on, (source,)),), True)
+            bound.update(dict.fromkeys(new))
             probes = {*(join.probes or ()), *[len(join.inputs)] * step.is_probe}
             join, rows = Join((), (*join.inputs, source), probes=frozenset(probes)), step.rows
         join = replace(join, head=tuple(map(self.value, conjunction.head)), tests=tests)
