@@ -127,9 +127,7 @@ def test_names_the_axiom_as_omqa_axioms_does_and_writes_nothing(db):
 def test_mapped_rows(db, load):
     load(":A owl:disjointWith :B . <http://example.org/2> a :B .")
     db.execute("CREATE TABLE t AS SELECT generate_series(1, 3) AS id")
-    db.execute(
-        "SELECT omqa_map('<http://example.org/{id}> a <http://example.org/A> .', 'SELECT id FROM t')"
-    )
+    db.execute("SELECT omqa_map(':{id} a :A .', 'SELECT id FROM t')")
     assert witnesses(db) == ["2"]
     db.execute("DELETE FROM t WHERE id = 2")
     assert witnesses(db) == []
@@ -148,9 +146,10 @@ def test_says_when_it_shows_only_some(db, load, notices):
 def test_many_disjoint_classes(db, load, notices):
     """So many that they share blocks, and the summary cannot tell them apart."""
     size = 3000
+    some = " ".join(f":C{n}" for n in range(0, size, 60))
     load(
         " ".join(f":C{n} owl:disjointWith :C{n + 1} . :i{n} a :C{n} ." for n in range(size))
-        + f"[] a owl:AllDisjointClasses ; owl:members ( {' '.join(f':C{n}' for n in range(0, size, 60))} ) ."
+        + f"[] a owl:AllDisjointClasses ; owl:members ( {some} ) ."
         + ":x a :C7 , :C9 ."
     )
     assert witnesses(db) == []
@@ -160,7 +159,7 @@ def test_many_disjoint_classes(db, load, notices):
 
 
 UNION = ":A rdfs:subClassOf [ owl:unionOf ( :B :C ) ] . :a a :A ."
-SMALL = "[ a rdfs:Datatype ; owl:onDatatype xsd:integer ; owl:withRestrictions ( [ xsd:maxInclusive 5 ] ) ]"
+SMALL = "[ owl:onDatatype xsd:integer ; owl:withRestrictions ( [ xsd:maxInclusive 5 ] ) ]"
 
 
 @pytest.mark.parametrize(
@@ -175,7 +174,7 @@ SMALL = "[ a rdfs:Datatype ; owl:onDatatype xsd:integer ; owl:withRestrictions (
             True,
         ),
         (
-            ":A rdfs:subClassOf [ owl:onProperty :d ; owl:maxCardinality 1 ] . :a a :A ; :d 1 , 2 .",
+            ":a a [ owl:onProperty :d ; owl:maxCardinality 1 ] ; :d 1 , 2 .",
             True,
         ),
     ],

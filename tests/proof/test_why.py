@@ -62,7 +62,8 @@ def test_horn_axioms_as_the_user_wrote_them(db, load):
         f"4. :College(_:some1) follows from 2 by {heads}",
         "5. :Unit(_:some1) follows from 4 by SubClassOf(:College :Unit)",
         "6. :Chair(:ann) follows from 1, 3 and 5 by"
-        " EquivalentClasses(:Chair ObjectIntersectionOf(:Person ObjectSomeValuesFrom(:heads :Unit)))",
+        " EquivalentClasses(:Chair"
+        " ObjectIntersectionOf(:Person ObjectSomeValuesFrom(:heads :Unit)))",
         f"So ({NAMESPACE}ann) is an answer, by 6.",
     ]
 
@@ -95,9 +96,7 @@ def test_reads_little_more_than_the_query_does(db):
 def test_mapped_rows(db, load):
     load(":tutor rdfs:range :Teacher .")
     db.execute("CREATE TABLE student AS SELECT 'Bo' AS name, 42 AS tutor")
-    db.execute(
-        f"SELECT omqa_map('<{NAMESPACE}tutor>', 'SELECT name, tutor FROM student', name => 'tutors')"
-    )
+    db.execute("SELECT omqa_map(':tutor', 'SELECT name, tutor FROM student', name => 'tutors')")
     lines = why(db, "q(?x) :- Teacher(?x)", "42")
     assert lines[0].startswith('1. :tutor("Bo", "42"')
     assert lines[0].endswith('comes from a row of the mapping "tutors"')

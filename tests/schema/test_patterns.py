@@ -72,6 +72,13 @@ def test_without_unnamed_individuals(load, select):
     assert select("SELECT ?p { :ann ?p ?o }", existential=False) == {"rdf:type", "age"}
 
 
+def test_subclasses_by_rules_that_join_unnamed_values(db, select):
+    rules = """wed(X, Y), wed(Y, X), likes(X, Y) :- spouse(X).
+        happy(X) :- wed(X, Y), wed(Y, Z), likes(Z, Y)."""
+    db.execute("SELECT omqa_load(%s::text, 'dlgp')", (rules,))
+    assert select("SELECT ?c { <spouse> rdfs:subClassOf ?c }") == {"spouse", "happy"}
+
+
 def test_plain_data_gains_no_triple(load, select):
     load(':a :p :b ; a :C , owl:Thing , "text" . :p a rdf:Property . :b :q ( 1 ) .')
     assert select("SELECT ?s ?p ?o { ?s ?p ?o }") == {

@@ -15,6 +15,7 @@ from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import LITERAL, X
 from omqa.ontology.gaps import axiom_text
 from omqa.ontology.theory import Theory
+from omqa.ontology.translate import translate
 from omqa.proof.blind_spots import blind_spots
 from omqa.proof.chase import UNNAMED, axioms_of
 from omqa.proof.constraints import Constraint, Constraints, Disjointness, outside
@@ -138,7 +139,9 @@ def _named_in_proof(query: CQ, context: Context) -> Row:
     """For a violation that starts from an axiom, or from a rule whose conclusion names nothing."""
     proof = prove(query.body, context)
     lines = proof.lines if proof else []
-    return _named(dict.fromkeys(term for line in lines for term in line.conclusion.args))
+    rules = [rule for line in lines for axiom in line.axioms for rule in translate(axiom).rules]
+    atoms = [*(line.conclusion for line in lines), *(each for rule in rules for each in rule.head)]
+    return _named(dict.fromkeys(term for each in atoms for term in each.args))
 
 
 def _causes(query: CQ, context: Context, limit: int | None) -> Iterator[Row]:

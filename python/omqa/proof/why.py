@@ -40,7 +40,7 @@ class Proof(NamedTuple):
 
 def prove(claim: Claim, context: Context) -> Proof | None:
     """None if the claim does not hold."""
-    graph = SchemaGraph(context.knowledge)
+    graph = SchemaGraph(context)
     schema = [each for each in claim if each.predicate == TRIPLE and graph.matching(each)]
     query = [_as_fact(each) for each in claim if each not in schema]
     support = Support(context)

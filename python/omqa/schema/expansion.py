@@ -25,7 +25,7 @@ _MOST_COPIES = 24
 class Expansion:
     def __init__(self, context: Context):
         self._context = context
-        self._graph = SchemaGraph(context.knowledge)
+        self._graph = SchemaGraph(context)
         self._budget = Budget(
             context.options.budget,
             "giving variable classes and properties their values",

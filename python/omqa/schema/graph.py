@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import islice
 from weakref import WeakKeyDictionary
 
-from omqa.compiler.context import Knowledge
+from omqa.compiler.context import Context
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import THING, Atom, Predicate
@@ -103,8 +103,9 @@ class SchemaGraph:
     """A pattern that names its property also gets the triples that are true of every schema, such
     as `A rdfs:subClassOf A`. A variable property does not: they would bury the others."""
 
-    def __init__(self, knowledge: Knowledge):
-        self._knowledge = knowledge
+    def __init__(self, context: Context):
+        self._context = context
+        self._knowledge = context.knowledge
 
     def matching(self, pattern: Atom) -> list[Triple]:
         """The triples that agree with the pattern's constants."""
@@ -181,7 +182,7 @@ class SchemaGraph:
 
     def _above(self, name: Const, arity: int, inverted: bool = False) -> list[Const]:
         args = (VALUE, SUBJECT) if inverted else (SUBJECT, VALUE)[:arity]
-        above = taxonomy_of(self._knowledge.theory, arity).above(generic(name, arity))
+        above = taxonomy_of(self._context, arity).above(generic(name, arity))
         return [iri(each.predicate.name) for each in above if each.args == args]
 
     def _ordered(
@@ -189,7 +190,7 @@ class SchemaGraph:
     ) -> Iterator[Pair]:
         candidates = None
         if upper and not lower:
-            below = taxonomy_of(self._knowledge.theory, arity).perhaps_below(generic(upper, arity))
+            below = taxonomy_of(self._context, arity).perhaps_below(generic(upper, arity))
             if below is not None:
                 candidates = list({iri(each.predicate.name): None for each in below})
         for name in self._names(arity, lower) if candidates is None else candidates:
@@ -221,7 +222,7 @@ class SchemaGraph:
         if other and not one:
             yield from ((b, a) for a, b in self._equivalent(other, None, arity, inverted))
             return
-        taxonomy = taxonomy_of(self._knowledge.theory, arity)
+        taxonomy = taxonomy_of(self._context, arity)
         for lower, upper in self._ordered(one, other, arity, inverted):
             back = generic(lower, arity)
             back = back._replace(args=back.args[::-1]) if inverted else back

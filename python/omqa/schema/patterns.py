@@ -54,7 +54,7 @@ def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Co
         return Union(kept, ())
     ranges |= {variable: ranges.get(variable, ANYTHING) & NAMED for variable in kept}
     ranges |= ranges_of_constants((pattern.args[0], pattern.args[2]), context)
-    graph = SchemaGraph(context.knowledge)
+    graph = SchemaGraph(context)
     branches: list[Conjunction] = []
     for reading in readings(pattern):
         predicates = reading.predicates(ranges, context)

@@ -10,11 +10,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import permutations
 from weakref import WeakKeyDictionary
 
+from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import THING, Atom, Predicate, variables
-from omqa.logic.rules import Rule
+from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.theory import Theory
+from omqa.rewrite.existential import rewrite
 from omqa.schema.reach import rules_of
 
 SUBJECT, VALUE, _BLANK = Var("s"), Var("o"), Var("_")
@@ -132,10 +134,17 @@ class Taxonomy:
 _taxonomies: WeakKeyDictionary[Theory, dict[int, Taxonomy]] = WeakKeyDictionary()
 
 
-def taxonomy_of(theory: Theory, arity: int) -> Taxonomy:
+def taxonomy_of(context: Context, arity: int) -> Taxonomy:
+    theory = context.knowledge.theory
     known = _taxonomies.setdefault(theory, {})
     if arity not in known:
-        known[arity] = Taxonomy(rules_of(theory), arity)
+        # These rules may join unnamed values, which rewriting takes out of their bodies.
+        rewritten = [
+            Rule((Atom(head.predicate, query.head),), query.body)
+            for (head, *_), body in sorted(theory.unsaturated)
+            for query in rewrite([CQ(head.args, body)], context)
+        ]
+        known[arity] = Taxonomy([*rules_of(theory), *rewritten], arity)
     return known[arity]
 
 
