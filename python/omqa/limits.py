@@ -25,7 +25,7 @@ NESTED_ENTITIES = 1000
 
 # A compressed document may grow to a fixed allowance and a multiple of its size.
 DECOMPRESSED_BYTES = 64 * MEGABYTE
-DECOMPRESSION_RATIO = 1000
+DECOMPRESSION_RATIOS = {"gzip": 250, "bzip2": 1000, "xz": 1000}
 DECOMPRESSOR_MEMORY_BYTES = 256 * MEGABYTE
 
 # One IRI, literal or comment. pyoxigraph has the same bound.

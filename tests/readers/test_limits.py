@@ -66,7 +66,7 @@ def shared_operands(levels):
 
 
 def long_prefix(start):
-    return start.format("urn:" + "x" * MB)
+    return start.format("urn:" + "x" * 5000)
 
 
 PAST_A_LIMIT = {
@@ -80,7 +80,7 @@ PAST_A_LIMIT = {
     "nested json, not very": lambda: nested_json(300),
     "nested json arrays": lambda: '[{"urn:p":' + "[" * DEEP,
     "nested triple terms": lambda: "<a> <p> " + "<<( [] <p> " * DEEP + "1" + ")>>" * DEEP + ".",
-    "chained context": lambda: chained_context(20_000),
+    "chained context": lambda: chained_context(2000),
     "shared operands": lambda: shared_operands(45),
     "billion laughs": lambda: xml("<C><p>&e11;</p></C>", laughs()),
     "billion laughs in an attribute": lambda: xml('<C rdf:about="&e11;"/>', laughs()),
@@ -92,7 +92,7 @@ PAST_A_LIMIT = {
         "<C><p>&e0;</p></C>", "".join(f'<!ENTITY e{n} "&e{n + 1};">' for n in range(DEEP))
     ),
     "xz bomb": lambda: lzma.compress(b"# comment\n" * 100_000, preset=0) * 10_000,
-    "gzip bomb": lambda: gzip.compress(b" " * (16 * MB)) * 1000,
+    "gzip bomb": lambda: gzip.compress(b" " * (16 * MB)) * 100,
     "long literal": lambda: '<a> <p> """' + "x" * 17 * MB,
     "long xml attribute": lambda: xml('<C rdf:about="' + "x" * 17 * MB + '"/>'),
     "long functional literal": lambda: 'Ontology(Annotation(<p> "' + "x" * 17 * MB,
@@ -118,7 +118,12 @@ except LimitExceeded as error:
 """
 
 
-@pytest.mark.parametrize("case", PAST_A_LIMIT)
+SLOW = ("nested turtle", "shared operands", "xz bomb", "long xml attribute")
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW)) for c in PAST_A_LIMIT]
+)
 def test_a_document_past_a_limit(case):
     content = PAST_A_LIMIT[case]()
     done = subprocess.run(

@@ -1,15 +1,18 @@
 """The RDF syntaxes as data, against pyoxigraph's strict parser."""
 
 import json
+import random
+import re
 
 import pyoxigraph
 import pytest
 
 from omqa import interrupts
-from omqa.errors import NotPermitted, NotSupported, ParseError
+from omqa.errors import NotPermitted, NotSupported, OmqaError, ParseError
 from omqa.syntax import list_cells
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import BATCH_FACTS
+from tests.readers.damage import damaged
 from tests.readers.samples import EX, NAMESPACES, SMALL, read, show
 
 TERMS = r"""@prefix : <http://example.org/> .
@@ -41,6 +44,40 @@ def test_every_kind_of_term_comes_through(syntax):
     written = pyoxigraph.serialize(quads, format=getattr(pyoxigraph.RdfFormat, syntax))
     lines = "".join(f"{s} <{p}> {o} .\n" for s, p, o in as_triples(read(written).facts))
     assert set(pyoxigraph.parse(lines, pyoxigraph.RdfFormat.N_TRIPLES)) == set(quads)
+
+
+def test_the_shortcut_for_plain_lines_agrees_with_pyoxigraph():
+    """Damaged lines too: both must refuse them, or read them the same."""
+    objects = ["<urn:o>", "<>", '""', '"a b"@en-gb', '"a"@EN', '"1"^^<urn:t>', '"\\n"', "_:b"]
+    objects += ['"a"^^<http://www.w3.org/2001/XMLSchema#string>', '"a"@en^^<urn:t>']
+    predicates = ["<urn:p>", "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"]
+    rng = random.Random(1)
+    outcomes = set()
+    for _ in range(1000):
+        lines = (f"<urn:s> {rng.choice(predicates)} {each} .\n" for each in rng.sample(objects, 3))
+        text = "".join(lines)
+        text = damaged(text, rng) if rng.random() < 0.7 else text
+        # A first line that is not N-Triples leaves all of it to pyoxigraph.
+        results = [facts_or_error(start + text) for start in ("#\n", "PREFIX x: <urn:>\n")]
+        assert results[0] == results[1], text
+        outcomes.add(type(results[0]))
+    assert outcomes == {list, str}
+
+
+def facts_or_error(text):
+    try:
+        facts = read(text, "turtle").facts
+    except OmqaError as error:
+        return error.message
+    return sorted(re.sub("[0-9a-f]{24,}", "", each) for each in map(str, facts))
+
+
+def test_turtle_may_start_as_plain_lines():
+    lines = "".join(f"<urn:{n}> <urn:p> _:b .\n<urn:{n}> <urn:p> <urn:o> .\n" for n in range(8000))
+    inside = '<a> <p> """\n<urn:not> <urn:a> <urn:fact> .\n""" .\n'
+    assert len(read(lines + inside + lines).facts) == 16_001
+    with pytest.raises(ParseError, match="line 16004, column 9"):
+        read(lines + inside + "<a> <p> .")
 
 
 def test_a_name_without_a_base_stays_as_written():

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise
 
+from omqa.interrupts import checkpoint
 from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, Atom, Predicate, variables
 from omqa.logic.namespaces import OWL, RDFS, local_name
 from omqa.logic.owl import Axiom, Owl
@@ -156,6 +157,7 @@ def _rule_key(rule: Rule) -> Hashable:
         return (side, atom.predicate, *args)
 
     while len(set(rank.values())) < len(rank):
+        checkpoint()
         places: dict[Var, list[tuple[object, ...]]] = {each: [] for each in rank}
         for side, atom in atoms:
             outline = shape(side, atom)

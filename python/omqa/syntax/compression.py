@@ -63,9 +63,10 @@ def _decompressor(kind: str) -> tuple[Any, type[Exception]]:
 def _expand(chunks: Iterator[bytes], kind: str) -> Iterator[bytes]:
     """A file may hold several streams in a row, with zeros for padding."""
     allowance = limits.DECOMPRESSED_BYTES
+    ratio = limits.DECOMPRESSION_RATIOS[kind]
     stream = None
     for data in chunks:
-        allowance += limits.DECOMPRESSION_RATIO * len(data)
+        allowance += ratio * len(data)
         while stream is not None or (data := data.lstrip(b"\0")):
             checkpoint()
             if stream is None:
@@ -82,8 +83,7 @@ def _expand(chunks: Iterator[bytes], kind: str) -> Iterator[bytes]:
             allowance -= len(piece)
             if allowance < 0:
                 raise LimitExceeded(
-                    f"the {kind} file expands past the limit of "
-                    f"{limits.DECOMPRESSION_RATIO} times its size",
+                    f"the {kind} file expands past the limit of {ratio} times its size",
                     hint="If that is as it should be, decompress it first.",
                 )
             yield piece

@@ -89,6 +89,8 @@ def read_document(
     opened = Source(source)
     format = format or detect_format(opened.head)
     document = Document(opened, format, base, {**STANDARD_PREFIXES, **(prefixes or {})})
+    if not opened.head.strip():
+        document.say(Message("notice", "the document is empty"))
     if format in MAPPING_FORMATS:
         document.text = opened.text()
     return document

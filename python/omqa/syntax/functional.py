@@ -48,9 +48,13 @@ class _Reader:
         self.start = (1, 1)
 
     def batches(self) -> Iterator[Batch]:
+        unread = 0
         for chunk in self.document.source.chunks:
             self.text += chunk.decode()
-            self._read(is_last=False)
+            # A token that spans chunks is scanned afresh, so wait until the text has doubled.
+            if len(self.text) > min(2 * unread, limits.TOKEN_BYTES):
+                self._read(is_last=False)
+                unread = len(self.text)
             if len(self.text) > limits.TOKEN_BYTES:
                 raise token_too_long(self.start)
             yield self.builder.take_batch()

@@ -134,7 +134,7 @@ class Graph:
         if self._operands > limits.AXIOM_OPERANDS + limits.OPERANDS_PER_TRIPLE * triples:
             raise LimitExceeded(
                 "blank nodes that are used many times expand the axioms past the limit of "
-                f"{limits.AXIOM_OPERANDS} operands, and {limits.OPERANDS_PER_TRIPLE} for each triple"
+                f"{limits.AXIOM_OPERANDS} operands and {limits.OPERANDS_PER_TRIPLE} a triple"
             )
 
     def is_data_range(self, node: str, depth: int = 0) -> bool:

@@ -4,28 +4,27 @@ from collections.abc import Iterator
 
 from pyoxigraph import DefaultGraph, NamedNode
 
-from omqa.errors import Message
+from omqa.errors import Message, OmqaError
 from omqa.logic.atoms import Predicate
 from omqa.logic.namespaces import RDF_TYPE
 from omqa.syntax.document import Document
 from omqa.syntax.facts import BATCH_FACTS, Batch, is_blank
+from omqa.syntax.ntriples import Grouped, PlainLines
 from omqa.syntax.owl_graph import Graph
 from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
 from omqa.syntax.rdf_parser import RdfParser
+from omqa.syntax.source import Source
 from omqa.syntax.text import printable
 
-_Grouped = dict[str, list[str]]
 _BATCH_CHARACTERS = 1 << 24
 
 
 def read_rdf(document: Document) -> Iterator[Batch]:
     graph = Graph()
+    if document.format in ("ntriples", "nquads", "turtle", "trig") and document.base is None:
+        yield from _plain_lines(document, graph)
     parser = RdfParser(document.source, document.format, document.base, document.known_prefixes)
-    while True:
-        with parser.failures():
-            classes, properties = _next_triples(parser, document)
-        if not classes and not properties:
-            break
+    for classes, properties in _parsed(parser, document):
         yield _facts(classes, properties, graph)
     if parser.skipped_key:
         text = f'keys such as "{printable(parser.skipped_key)}" are not names, and were left out'
@@ -34,10 +33,34 @@ def read_rdf(document: Document) -> Iterator[Batch]:
     yield from read_axioms(graph, document)
 
 
-def _next_triples(parser: RdfParser, document: Document) -> tuple[_Grouped, _Grouped]:
-    """The members of each class and the pairs of each property. This is the loader's hot loop."""
-    classes: _Grouped = {}
-    properties: _Grouped = {}
+def _plain_lines(document: Document, graph: Graph) -> Iterator[Batch]:
+    """The facts of as much of the document as is N-Triples."""
+    lines = PlainLines(document.source)
+    for classes, properties, others in lines:
+        parts = [(classes, properties)]
+        if others:
+            try:
+                parts += _parsed(RdfParser(Source(others), "ntriples", None, {}), document)
+            except OmqaError:
+                break
+        for part in parts:
+            yield _facts(*part, graph)
+    lines.leave_rest()
+
+
+def _parsed(parser: RdfParser, document: Document) -> Iterator[tuple[Grouped, Grouped]]:
+    while True:
+        with parser.failures():
+            grouped = _next_triples(parser, document)
+        if not any(grouped):
+            return
+        yield grouped
+
+
+def _next_triples(parser: RdfParser, document: Document) -> tuple[Grouped, Grouped]:
+    """The members of each class and the pairs of each property."""
+    classes: Grouped = {}
+    properties: Grouped = {}
     key, met = parser.key, parser.iris.append
     has_graphs = False
     size_limit = parser.size + _BATCH_CHARACTERS
@@ -77,7 +100,7 @@ def _next_triples(parser: RdfParser, document: Document) -> tuple[_Grouped, _Gro
     return classes, properties
 
 
-def _facts(classes: _Grouped, properties: _Grouped, graph: Graph) -> Batch:
+def _facts(classes: Grouped, properties: Grouped, graph: Graph) -> Batch:
     """The batch, less the triples that go to the graph."""
     batch: Batch = {}
     for name, members in classes.items():

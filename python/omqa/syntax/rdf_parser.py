@@ -15,6 +15,7 @@ from omqa.syntax.facts import term_of
 from omqa.syntax.source import Source
 from omqa.syntax.text import (
     BAD_IRI_CHARACTER,
+    holds_only_iris,
     iri_fault,
     located,
     printable,
@@ -32,7 +33,6 @@ _FORMATS = {
 }
 _PREFIX = re.compile(r"(?:[^\W\d_](?:[\w.-]*[\w-])?)?")
 _PLACE = re.compile(r"^Parser error (?:at|between) line .*?: ")
-_NOT_IN_IRIS = bytes(range(0x21)) + b'<>"^\\'
 # pyoxigraph builds a triple term whole and frees it by recursion. Some thousands would crash it.
 _OPEN_TRIPLE_TERMS = 1000
 _STRIDE_TRIPLES = 200
@@ -187,7 +187,7 @@ class RdfParser:
         line, column = error.lineno or self._stream.line, error.offset or self._stream.column
         if line == 1:
             column = max(1, column - len(self._preamble))
-        return self.source.error(message, line, column, hint)
+        return self.source.error(message, line + self.source.skipped_lines, column, hint)
 
     def key(self, term: object) -> str:
         """The key of any term."""
@@ -224,8 +224,8 @@ class RdfParser:
 
     def check_iris(self) -> None:
         """Check the IRIs met since the last call, all at once."""
-        joined = "".join(self.iris).encode()
-        if len(joined.translate(None, _NOT_IN_IRIS)) != len(joined):
+        joined = "".join(self.iris)
+        if not holds_only_iris(joined):
             bad = next(each for each in self.iris if iri_fault(each))
             place = self.source.find(f"<{bad}", bad, re.split("[#/]", bad)[-1], "\\u0000")
             hint = "Write such a character with a percent sign, as in %20 for a space."

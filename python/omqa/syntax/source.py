@@ -39,6 +39,8 @@ class Source:
         self._recent: deque[bytes] = deque()
         self._recent_bytes = 0
         self._forgotten_lines = 0
+        self.skipped_lines = 0
+        """Those before the first of `chunks`, if one reader has left the rest to another."""
         raw = _chunks(content)
         if isinstance(content, str):
             encoding = "utf-8"

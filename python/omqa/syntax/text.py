@@ -12,6 +12,7 @@ QUOTES_HINT = "Replace typographic quotes by \" or '."
 
 # What no IRI may hold. The rest of RFC 3987 is not enforced, because published data breaks it.
 BAD_IRI_CHARACTER = re.compile(r'[\x00-\x20<>"^\\]')
+_BAD_IRI_BYTES = bytes(range(0x21)) + b'<>"^\\'
 
 # A bracket, or something in which brackets do not count, in SPARQL and the OWL text syntaxes.
 _BRACKETS = re.compile(
@@ -164,6 +165,12 @@ def _unescaped(match: re.Match[str]) -> str:
     elif match[3] in _ESCAPED:
         return _ESCAPED[match[3]]
     raise ValueError(f"invalid escape {match[0]}")
+
+
+def holds_only_iris(joined: str) -> bool:
+    """The test of `iri_fault`, fast, for many names end to end."""
+    encoded = joined.encode()
+    return len(encoded.translate(None, _BAD_IRI_BYTES)) == len(encoded)
 
 
 def iri_fault(name: str) -> str | None:
