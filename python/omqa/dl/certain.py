@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from omqa.dl.bounds import Bounds
+from omqa.dl.bounds import Bounds, compute_bounds
 from omqa.dl.chase import frontier, unsettled
 from omqa.dl.checks import Check, Checks, plan_checks
 from omqa.dl.fragment import Fragment
@@ -12,13 +12,19 @@ from omqa.dl.question import Question
 from omqa.dl.reasoner import Reasoner
 from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.statements import Match
-from omqa.dl.tables import FIRST_UNNAMED, Rows
+from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows
 from omqa.errors import Message
 from omqa.logic.atoms import SAME_AS
 from omqa.logic.rules import Rule
 from omqa.ontology.gaps import axiom_text
 
-_LEFT_OUT = "omqa_bounds lists the possible answers."
+_UNDECIDED = Message(
+    "warning",
+    "answers may be missing: the reasoner cannot decide every possible answer",
+    "omqa_bounds lists the possible answers.",
+    "It takes no cycle among existential variables, no predicate of more than two arguments,"
+    " and no count or loop of a transitive or chained property.",
+)
 
 
 def certain_answers(
@@ -28,38 +34,40 @@ def certain_answers(
     reasoner: Reasoner,
     say: Callable[[Message], None],
 ) -> Rows:
-    tables, answers = reasoning.tables, bounds.known
     if not any(each.size for each in bounds.candidates):
+        return bounds.known
+    tables, fragment = reasoning.tables, Fragment(reasoning.ontology)
+    answers, is_decided = _confirmed(question, bounds, reasoning, reasoner, fragment)
+    if not is_decided and (named := question.with_all_named()) != question:
+        # Between named terms there is no cycle left to roll up.
+        grounded = compute_bounds(named, reasoning, True, lambda _: (NO_ROWS, False))
+        more, _ = _confirmed(named, grounded, reasoning, reasoner, fragment)
+        answers = tables.union(answers, more, question.arity)
+    if not any(tables.difference(each, answers, question.arity).size for each in bounds.candidates):
         return answers
-    fragment = Fragment(reasoning.ontology)
+    if not is_decided:
+        say(_UNDECIDED)
+    elif active := next((s for s in fragment.left_out if not is_dormant(s, reasoning)), None):
+        axiom = axiom_text(reasoning.ontology.statements[active])
+        say(_UNDECIDED._replace(detail=f"It cannot be given {axiom}"))
+    return answers
+
+
+def _confirmed(
+    question: Question, bounds: Bounds, reasoning: Reasoning, reasoner: Reasoner, fragment: Fragment
+) -> tuple[Rows, bool]:
+    """The answers, and whether every check could be put to the reasoner."""
+    tables, verdicts, answers = reasoning.tables, reasoning.verdicts, bounds.known
     checks = plan_checks(question, bounds, reasoning)
-    verdicts = reasoning.verdicts
     asked = [each for each in checks.distinct if each not in verdicts]
     fitting = {concept: fragment.can_express(concept) for concept in {c for _, c in asked}}
     if decidable := [each for each in asked if fitting[each[1]]]:
         consult(reasoning, reasoner, fragment, checks, decidable)
-    refused = 0
     for rows, needed in zip(bounds.candidates, checks.needed, strict=True):
-        confirmed = [
-            n
-            for n, each in enumerate(needed, 1)
-            if each is not None and all(map(verdicts.get, each))
-        ]
-        refused += rows.size - len(confirmed)
-        answers = tables.union(answers, tables.keep(rows, confirmed), question.arity)
-    if not refused:
-        return answers
-    text = "answers may be missing: the reasoner cannot decide every possible answer"
-    if checks.is_partial or not all(fitting.values()):
-        detail = (
-            "It takes no cycle among existential variables, no predicate of more than two arguments,"
-            " and no count or loop of a transitive or chained property."
-        )
-        say(Message("warning", text, _LEFT_OUT, detail))
-    elif active := next((s for s in fragment.left_out if not is_dormant(s, reasoning)), None):
-        axiom = axiom_text(reasoning.ontology.statements[active])
-        say(Message("warning", text, _LEFT_OUT, f"It does not support {axiom}"))
-    return answers
+        passed = [each is not None and all(map(verdicts.get, each)) for each in needed]
+        confirmed = tables.keep(rows, [number for number, holds in enumerate(passed, 1) if holds])
+        answers = tables.union(answers, confirmed, question.arity)
+    return answers, not checks.is_partial and all(fitting.values())
 
 
 def consult(

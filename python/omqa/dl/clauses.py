@@ -176,7 +176,7 @@ class Clauses:
             for each in cases
         ]
         sizes = list(map(len, choices))
-        if 1 < prod(sizes) and (prod(sizes) <= _MOST_CLAUSES or prod(sizes) in sizes):
+        if prod(sizes) > 1 and (prod(sizes) <= _MOST_CLAUSES or prod(sizes) in sizes):
             for chosen in product(*choices):
                 self._clause(body, term, any_of(chosen))
             return

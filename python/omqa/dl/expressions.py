@@ -65,7 +65,9 @@ class Expressions:
             return Range(self._values(cast(DataRange, expression), ()))
         if isinstance(expression, Const):
             predicate = Predicate(expression.text, 1)
-            return TOP if predicate == THING else BOTTOM if predicate == NOTHING else Named(predicate)
+            return (
+                TOP if predicate == THING else BOTTOM if predicate == NOTHING else Named(predicate)
+            )
         kind, args = cast(Owl, expression)
         match kind:
             case "ObjectIntersectionOf":

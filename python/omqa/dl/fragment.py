@@ -101,11 +101,12 @@ class Fragment:
 
     def _constraint(self, body: tuple[Atom, ...]) -> Inclusion | Disjoint:
         terms = [term for each in body for term in each.args]
-        if len(body) == 2 and len(terms) == 4 and all(len(variables([a])) == 2 for a in body):
-            if set(body[0].args) == set(body[1].args):
-                return Disjoint(
-                    Role(body[0].predicate), Role(body[1].predicate, terms[0] != terms[2])
-                )
+        if (
+            len(body) == 2
+            and len(terms) == 4
+            and all(variables([each]) in (terms[:2], terms[1::-1]) for each in body)
+        ):
+            return Disjoint(Role(body[0].predicate), Role(body[1].predicate, terms[0] != terms[2]))
         if not terms:
             raise NotATree
         return Inclusion(self._rolled(body, terms[0]), BOTTOM)

@@ -73,7 +73,9 @@ class _Session:
 
     def instances(self, checks: Sequence[Check]) -> set[Check] | None:
         tests = [_about(Element("IsInstanceOf", kb="k"), each) for each in checks]
-        answers = self._run([*self._load("k"), Element("IsKBSatisfiable", kb="k"), *tests], 1 + len(tests))
+        answers = self._run(
+            [*self._load("k"), Element("IsKBSatisfiable", kb="k"), *tests], 1 + len(tests)
+        )
         if not answers[0]:
             return None
         return {each for each, holds in zip(checks, answers[1:], strict=True) if holds}

@@ -14,7 +14,7 @@ from random import Random
 from typing import NamedTuple
 
 from omqa.dl.chase import Clause, Settled, frontier, sizes_read, unmet
-from omqa.dl.clauses import MOST_WITNESSES, Case, Clauses, Demand, Limit, Split
+from omqa.dl.clauses import Case, Clauses, Demand, Limit, Split
 from omqa.dl.concepts import AtLeast, complement, name_of
 from omqa.dl.literals import value_of
 from omqa.dl.statements import ALIAS, Match
@@ -183,8 +183,6 @@ class _Search:
         )
 
     def _give_own(self, demand: Demand, rows: Rows) -> bool:
-        if demand.least and demand.least.number > MOST_WITNESSES:
-            raise _Stuck
         needed = rows.size * len(demand.rule.existentials)
         if needed > self.room:
             return False

@@ -29,7 +29,9 @@ def _spelled(tables: Tables, arity: int, terms: str, rows: Rows) -> exp.Select:
     columns: list[exp.Expr] = []
     outputs = []
     for n in range(arity):
-        term = exp.Bracket(this=column("r", "terms"), expressions=[exp.Literal.number(n + 1)], offset=1)
+        term = exp.Bracket(
+            this=column("r", "terms"), expressions=[exp.Literal.number(n + 1)], offset=1
+        )
         entry = select([exp.Star()], [exp.to_table(tables.terms)], [exp.column("id").eq(term)])
         entry.set("offset", exp.Offset(expression=exp.Literal.number(0)))
         sources.append(aliased(exp.Lateral(this=exp.Subquery(this=entry)), f"t{n}"))

@@ -39,6 +39,12 @@ class Question(NamedTuple):
     has_blank_answers: bool = False
     limit: int | None = None
 
+    def with_all_named(self) -> "Question":
+        """With no existential variable. Its answers are answers of this one."""
+        queries = [query for part in self.parts for query in part]
+        named = [_with_head(query, variables(query.body)) for query in queries]
+        return self._replace(parts=tuple((each,) for each in named))
+
     def concepts(self, reader: Expressions) -> dict[Predicate, Concept]:
         """What each unary predicate means, unless it is a plain class."""
         unary = {
@@ -74,7 +80,11 @@ def _check_atoms(queries: Sequence[CQ]) -> None:
 def _with_named(query: CQ, named: Sequence[Var], context: Context) -> CQ:
     """SPARQL's blank nodes are no exception where nothing is existential."""
     others = [v for v in variables(query.body) if v in named or not context.options.existential]
-    return CQ((*query.head, *(each for each in others if each not in query.head)), query.body)
+    return _with_head(query, others)
+
+
+def _with_head(query: CQ, more: Sequence[Var]) -> CQ:
+    return CQ((*query.head, *(each for each in more if each not in query.head)), query.body)
 
 
 def _from_sparql(text: str, context: Context, bind: Bind) -> Question:
@@ -179,7 +189,7 @@ def _is_expression(graph: Graph, node: str) -> bool:
 
 
 def _expression(graph: Graph, node: str) -> Owl:
-    hint = "Write it as OWL does in RDF, without variables: [ owl:onProperty :p ; owl:someValuesFrom :C ]."
+    hint = "Write it as OWL does in RDF: [ owl:onProperty :p ; owl:someValuesFrom :C ]."
     try:
         expression = graph.range_of(node)
     except Malformed:

@@ -46,7 +46,7 @@ class Inconsistent(OmqaError):
     sqlstate = "23000"
 
     def __init__(self, detail: str):
-        hint = "Everything follows from it. omqa_check lists the violations that need no case analysis."
+        hint = "omqa_check lists the violations that the Horn axioms show."
         super().__init__("the knowledge base is inconsistent", detail=detail, hint=hint)
 
 
@@ -180,11 +180,15 @@ class Reasoning:
         cheapest = cheapest_first(self.clauses)
         for splits in (cheapest, furthest_first(self.clauses, asked)):
             # Queries that differ in predicates which no choice affects wish for the same model.
-            avoided = [p for p in asked if not self.models or any(p in m.predicates() for m in self.models)]
+            avoided = [
+                p for p in asked if not self.models or any(p in m.predicates() for m in self.models)
+            ]
             if model := self._search(Wish(splits, frozenset(avoided))):
                 yield model
         for seed in range(_SHUFFLES):
-            if not self.models and (model := self._search(Wish(shuffled(cheapest, seed), frozenset()))):
+            if not self.models and (
+                model := self._search(Wish(shuffled(cheapest, seed), frozenset()))
+            ):
                 yield model
         if not self.models:
             yield self.strengthened

@@ -87,7 +87,8 @@ def facts_table(prefix: str, arity: int) -> str:
 
 def create_facts(prefix: str, arity: int) -> str:
     columns = "".join(f", {name} bigint" for name in column_names(arity))
-    return f"CREATE TABLE {facts_table(prefix, arity)} (predicate int, world int, stamp bigint{columns})"
+    table = facts_table(prefix, arity)
+    return f"CREATE TABLE {table} (predicate int, world int, stamp bigint{columns})"
 
 
 def index_facts(prefix: str, arity: int) -> list[str]:
@@ -161,7 +162,10 @@ def copy_to_representatives(prefix: str, arity: int) -> str:
     )
     copies = f"SELECT DISTINCT old.predicate, {representatives} FROM ({touched}) AS old"
     insert = _insert_new(prefix, arity, "new.predicate", copies)
-    return f"WITH added AS ({insert} RETURNING predicate) SELECT predicate, count(*) FROM added GROUP BY 1"
+    return (
+        f"WITH added AS ({insert} RETURNING predicate)"
+        " SELECT predicate, count(*) FROM added GROUP BY 1"
+    )
 
 
 def forget(prefix: str, arity: int) -> str:
@@ -234,7 +238,8 @@ def _insert_new(prefix: str, arity: int, predicate: str, query: str) -> str:
     return (
         f"INSERT INTO {table} SELECT {predicate}, {_at(Slot.WORLD)}, {_at(Slot.STAMP)}"
         f"{''.join(f', {name}' for name in names)} FROM ({query}) AS new WHERE NOT EXISTS ("
-        f"SELECT FROM {table} WHERE {sign}predicate = {sign}{predicate}{same} AND {_VISIBLE} OFFSET 0)"
+        f"SELECT FROM {table} WHERE {sign}predicate = {sign}{predicate}{same}"
+        f" AND {_VISIBLE} OFFSET 0)"
     )
 
 
@@ -253,7 +258,7 @@ def _matches(prefix: str, match: Match) -> str:
 
 def _tests(prefix: str, match: Match) -> list[str]:
     names = column_names(len(match.terms))
-    outer = {term: name for term, name in zip(match.terms, names, strict=True)}
+    outer = dict(zip(match.terms, names, strict=True))
     tests = []
     for atoms, worlds in [
         *((each, _VISIBLE) for each in match.unless),

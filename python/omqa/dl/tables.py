@@ -108,7 +108,8 @@ class Tables:
         ids = {Const(text, tag): term for text, tag, term in found}
         if new := {each: next(self._added) for each in wanted if each not in ids}:
             self.database.run(
-                f"INSERT INTO {self.terms} SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[])",
+                f"INSERT INTO {self.terms}"
+                " SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[])",
                 list(new.values()),
                 *map(list, zip(*new, strict=True)),
             )
@@ -176,8 +177,9 @@ class Tables:
         """The rows with these numbers."""
         stamp = next(self.stamps)
         size = self.database.run(
-            f"INSERT INTO {self.rows} SELECT $1::bigint, row_number() OVER (), terms FROM {self.rows}"
-            " WHERE stamp = $2::bigint AND (number IN (SELECT unnest($3::bigint[]))) IS TRUE",
+            f"INSERT INTO {self.rows} SELECT $1::bigint, row_number() OVER (), terms"
+            f" FROM {self.rows} WHERE stamp = $2::bigint"
+            " AND (number IN (SELECT unnest($3::bigint[]))) IS TRUE",
             stamp,
             rows.stamp,
             list(numbers),

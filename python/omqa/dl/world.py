@@ -41,7 +41,7 @@ def index_rules(rules: Iterable[Rule]) -> RuleIndex:
 
 
 class World:
-    """Facts are only added. Those about a merged term stay, and are copied to its representative."""
+    """Facts are only added. Those of a merged term stay, and its representative gets copies."""
 
     def __init__(
         self,

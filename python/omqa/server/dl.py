@@ -29,7 +29,14 @@ from omqa.server.entry import say
 from omqa.server.plans import required
 from omqa.store import spi
 from omqa.store.snapshot import open_snapshot
-from omqa.store.working import ReadOnly, Working, joined_with, planned_freely, spelled_rows, working_copy
+from omqa.store.working import (
+    ReadOnly,
+    Working,
+    joined_with,
+    planned_freely,
+    spelled_rows,
+    working_copy,
+)
 from omqa.syntax.bind import read_bind
 
 _UNPROVEN = Message(
@@ -55,7 +62,9 @@ class _Asked(NamedTuple):
 
 @contextmanager
 def _asking(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[_Asked]:
-    context = Context(open_snapshot(required(kb, "kb")), read_options({} if options is None else options))
+    context = Context(
+        open_snapshot(required(kb, "kb")), read_options({} if options is None else options)
+    )
     question = read_question(required(cq, "cq"), context, read_bind(bind, context.knowledge))
     with working_copy(required(kb, "kb")) as working:
         for message in [*context.messages, *working.reasoning.warnings()]:
@@ -166,7 +175,8 @@ def _rewritten(asked: _Asked, union: Sequence[CQ]) -> tuple[Rows, bool]:
         except (LimitExceeded, NotSupported):
             return NO_ROWS, False
         size = spi.run(
-            f"INSERT INTO {tables.rows} SELECT {stamp}, row_number() OVER (), ARRAY[{ids}]::bigint[]"
+            f"INSERT INTO {tables.rows} SELECT {stamp}, row_number() OVER (),"
+            f" ARRAY[{ids}]::bigint[]"
             f" FROM ({spelled_rows(relation)}) AS found {joined_with(tables.terms, width)}"
             f" AND '{BLANK}' <> ALL (tags[:{not_blank}])"
         )

@@ -81,7 +81,7 @@ def working_copy(kb: str) -> Iterator[Working]:
     if not can_write():
         raise ReadOnly(
             "OWL 2 DL reasoning needs temporary tables, which cannot be created here",
-            hint="Use a read-write transaction on the primary, as a role with TEMPORARY on the database.",
+            hint="Use a read-write transaction on the primary, with the TEMPORARY privilege.",
         )
     _allow_memory()
     kept, existing = _slot(snapshot.role, kb)
@@ -185,7 +185,8 @@ def _copy(snapshot: Snapshot, tables: Tables) -> dict[Predicate, int]:
         columns = ", ".join(column_names(arity))
         found = (" UNION " if snapshot.mappings else " UNION ALL ").join(queries)
         steps.append(
-            f"copied{arity} AS (INSERT INTO {tables.facts(arity)} (world, stamp, predicate, {columns})"
+            f"copied{arity} AS (INSERT INTO {tables.facts(arity)}"
+            f" (world, stamp, predicate, {columns})"
             f" SELECT 0, {ASSERTED}, * FROM ({found}) AS found RETURNING *)"
         )
         counts.append(f"SELECT predicate, count(*) FROM copied{arity} GROUP BY 1")
@@ -218,8 +219,8 @@ def _stored_facts(snapshot: Snapshot, tables: Tables) -> dict[int, list[str]]:
         theirs, ours = (",".join(map(str, each)) for each in (numbers, numbers.values()))
         sources[len(columns)].append(
             f"SELECT number, {', '.join(columns)} FROM {name} JOIN"
-            f" unnest('{{{theirs}}}'::bigint[], '{{{ours}}}'::int[]) AS n ({PREDICATE_COLUMN}, number)"
-            f" USING ({PREDICATE_COLUMN})"
+            f" unnest('{{{theirs}}}'::bigint[], '{{{ours}}}'::int[])"
+            f" AS n ({PREDICATE_COLUMN}, number) USING ({PREDICATE_COLUMN})"
         )
     return sources
 
