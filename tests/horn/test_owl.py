@@ -5,7 +5,8 @@ import pytest
 # Axioms, facts, a query and its answers.
 COMPLETE = {
     "a class defined by an unnamed value": (
-        """EquivalentClasses(:Parent ObjectIntersectionOf(:Person ObjectSomeValuesFrom(:child :Person)))
+        """EquivalentClasses(:Parent
+               ObjectIntersectionOf(:Person ObjectSomeValuesFrom(:child :Person)))
            SubClassOf(:Mother ObjectSomeValuesFrom(:child :Baby)) SubClassOf(:Baby :Person)""",
         ":a a :Mother, :Person . :b a :Mother . :c a :Person ; :child :a .",
         "q(x) :- Parent(x)",

@@ -1,4 +1,4 @@
-"""The examples of Pérez-Urbina, Horrocks and Motik, Practical Aspects of Query Rewriting for OWL 2."""
+"""The examples of Pérez-Urbina et al., Practical Aspects of Query Rewriting for OWL 2."""
 
 import pytest
 

@@ -10,6 +10,7 @@ a witness kept apart concept by concept, as consequence-based reasoners do.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
+from math import inf
 from typing import NamedTuple
 
 from omqa.interrupts import checkpoint
@@ -65,6 +66,7 @@ class Saturation:
         self._masks: dict[int, int] = {}
         self._conditions: dict[int, Condition] = {}
         self._tried = 0
+        self._budget: float = inf
         self.conditional: set[Atom] = set()
         """The concepts that are first to depend on a condition."""
         self._read(rules, roles)
@@ -123,13 +125,14 @@ class Saturation:
                 for rule in self._across.get(role.inverse, ()):
                     if rule.roles <= back:
                         self._assume(number, _Local((), rule.conclusion, frozenset(rule.premises)))
-        self._work(None)
+        self._work()
         # Only now are conditions compared, when most that one concept implies is known.
         self._number_assumptions()
+        self._tried, self._budget = 0, budget
         for number, rule in self._waiting:
             self._apply(number, rule, None, 0)
-        self._tried = 0
-        return self._work(budget)
+        self._work()
+        return self._tried <= budget or not self._waiting
 
     def _assume(self, number: int, rule: _Local) -> None:
         if rule.ground:
@@ -186,12 +189,12 @@ class Saturation:
                 return
         heappush(self._queue, (bits.bit_count(), number, concept, bits))
 
-    def _work(self, budget: int | None) -> bool:
+    def _work(self) -> None:
         while self._queue:
             checkpoint()
             size, number, concept, bits = heappop(self._queue)
-            if size and budget is not None and self._tried > budget:
-                return False
+            if size and self._tried > self._budget:
+                return
             labels = self._contexts[number].labels
             if (known := labels.get(concept)) is None:
                 labels[concept] = [bits]
@@ -209,7 +212,6 @@ class Saturation:
                         break
                 else:
                     self._apply(number, rule, concept, bits)
-        return True
 
     def _apply(self, number: int, rule: _Local, given: int | None, bits: int) -> None:
         """Offer the conclusion, taking the premise `given` under the condition `bits` alone."""
@@ -224,7 +226,11 @@ class Saturation:
         ways = {bits}
         for premise in rule.premises:
             if premise != given:
-                ways = {way | more for way in ways for more in context.labels.get(premise, ())}
+                more = context.labels.get(premise, ())
+                self._tried += max(0, len(ways) * len(more) - 1)
+                if self._tried > self._budget:
+                    more = [each for each in more if not each]
+                ways = {way | each for way in ways for each in more}
         for way in ways:
             self._offer(number, rule.conclusion, way)
 

@@ -17,11 +17,11 @@ _ARGUMENTS = {
     kind: letters
     for letters, kinds in {
         "C": "ObjectIntersectionOf ObjectUnionOf DataIntersectionOf DataUnionOf Class Declaration"
-        " Head",
+        " Head RdfsClass",
         "c": "ObjectComplementOf DataComplementOf DisjointClasses Body",
         "E": "EquivalentClasses DisjointUnion DatatypeDefinition",
         "P": "ObjectInverseOf ObjectPropertyChain ObjectHasSelf ReflexiveObjectProperty"
-        " ObjectProperty DataProperty AnnotationProperty",
+        " ObjectProperty DataProperty AnnotationProperty Property",
         "p": "DisjointObjectProperties DisjointDataProperties FunctionalObjectProperty"
         " InverseFunctionalObjectProperty FunctionalDataProperty IrreflexiveObjectProperty"
         " AsymmetricObjectProperty",

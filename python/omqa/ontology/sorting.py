@@ -22,6 +22,7 @@ from omqa.ontology.normalize import (
     normal_forms,
     with_named_body,
 )
+from omqa.ontology.roles import Roles
 
 _NAMED_ONLY = "it is not applied in every way to individuals that have no name"
 _UNFINISHED = "what it says of unnamed individuals was too much to work out within the budget"
@@ -63,8 +64,9 @@ class _Sorter:
         self._result = Sorted([])
         self._chains: dict[Rule, Chain] = {}
         self._forms: dict[Rule, list[Rule]] = {}
-        self._general: list[Rule] = []
-        self._others: list[Rule] = []
+        # Those of no known shape: that tell of unnamed individuals, and that only read of them.
+        self._general: dict[Rule, None] = {}
+        self._others: dict[Rule, None] = {}
         for rule in origins:
             checkpoint()
             self._place(rule)
@@ -79,11 +81,11 @@ class _Sorter:
         elif (forms := normal_forms(rule)) is not None:
             self._forms[rule] = forms
         else:
-            (self._general if describes else self._others).append(rule)
+            (self._general if describes else self._others)[rule] = None
 
     def _keep_joined_walks_out(self) -> None:
         """Two roles between the same terms need not be one edge, if either has walks."""
-        composite = HornPart([], list(self._chains.values())).roles.composite
+        composite = Roles(self._chains.values()).composite
         walked = {role.predicate for role in composite}
         for rule, forms in list(self._forms.items()) if walked else ():
             for form in forms:
@@ -91,7 +93,7 @@ class _Sorter:
                 if len(edges) > 1 and not walked.isdisjoint(edges):
                     del self._forms[rule]
                     describes = self._affected.describes_unnamed(rule)
-                    (self._general if describes else self._others).append(rule)
+                    (self._general if describes else self._others)[rule] = None
                     break
 
     def run(self, budget: int) -> Sorted:
@@ -129,17 +131,12 @@ class _Sorter:
         saturated = horn.saturate(is_whole, budget)
         self._result.rules += saturated.rules
         self._result.forest = saturated.forest
-        if saturated.unfinished:
-            blamed = [
-                rule
-                for rule, forms in self._forms.items()
-                if any(is_edge(each) for form in forms for each in form.body)
-            ]
-            for rule in blamed:
-                heads = {form.head[0].predicate for form in self._forms[rule]}
-                if not heads.isdisjoint(saturated.unfinished) or horn.roles.composite:
-                    loss = Loss(_UNFINISHED, frozenset(heads))
-                    self._result.losses.append((self._origins[rule], loss))
+        walked = {role.predicate for role in horn.roles.composite}
+        for rule, forms in self._forms.items() if saturated.unfinished else ():
+            heads = frozenset(form.head[0].predicate for form in forms)
+            has_walks = any(each.predicate in walked for each in rule.body)
+            if has_walks or not heads.isdisjoint(saturated.unfinished):
+                self._result.losses.append((self._origins[rule], Loss(_UNFINISHED, heads)))
 
     def _choose_pieced(self, uncovered: list[Rule]) -> set[Rule]:
         """The general rules and all that they feed, unless that includes the recursion of an OWL

@@ -11,7 +11,6 @@ from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, goals_within
 from omqa.logic.atoms import INTERNAL, Predicate
-from omqa.logic.graphs import reachable
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Var
 from omqa.ontology.clauses import X, Y, Z
@@ -19,6 +18,7 @@ from omqa.ontology.normalize import as_chain
 from omqa.rewrite.datalog_calls import Branches, assembled, called_by, replace_calls, strata
 from omqa.rewrite.datalog_magic import push_constants
 from omqa.rewrite.datalog_rules import Dependencies
+from omqa.rewrite.datalog_seeding import start_from_facts
 from omqa.rewrite.datalog_tables import tabled_calls, tables
 from omqa.rewrite.flatten import flatten
 from omqa.rewrite.unfold import unfold
@@ -44,15 +44,17 @@ def define_calls(program: Program, context: Context) -> Program:
     called = [predicate for predicate in called if predicate in needed.derived]
     unfolder = _Unfolder(needed.derived, context)
     most = MOST_RULES_APART * (10 if context.options.form == "ucq" else 1)
-    if not definitions and not unfolder.define(called, most):
+    # Tables share one name, so a program that has definitions already cannot take more of them.
+    if not unfolder.define(called, None if definitions else most):
         found = tuple(tables(needed, called, context))
         context.record("datalog", rules=len(needed.plain), tables=len(found))
         return Program(program.arity, tabled_calls(program.branches), found)
-    unfolder.define(called, None)
     definitions = {each.predicate: each.branches for each in program.definitions}
     program = assembled(program.arity, program.branches, {**definitions, **unfolder.definitions})
     context.record("datalog", rules=unfolder.rules, definitions=len(program.definitions))
-    return program if context.options.form == "datalog" else _unfolded_greedily(program, context)
+    if context.options.form != "datalog":
+        program = _unfolded_greedily(program, context)
+    return start_from_facts(program, context)
 
 
 def _without_calls(branches: Sequence[Conjunction], empty: set[Predicate]) -> Branches:
@@ -101,15 +103,18 @@ class _Unfolder:
     def define(self, called: Sequence[Predicate], most: int | None) -> bool:
         """Whether the definitions that the calls lead to have at most so many rules."""
 
-        def visit(predicate: Predicate) -> list[Predicate]:
-            if predicate not in self.definitions:
-                self.rules += len(self._rules[predicate])
-                if most is not None and self.rules > most:
-                    return []
-                self.definitions[predicate] = self._branches(predicate)
-            return called_by(self.definitions[predicate])
-
-        return all(each in self.definitions for each in reachable(called, visit))
+        pending = list(called)
+        found = set(pending)
+        self.rules = sum(len(self._rules[predicate]) for predicate in pending)
+        while pending and (most is None or self.rules <= most):
+            predicate = pending.pop()
+            self.definitions[predicate] = self._branches(predicate)
+            for each in called_by(self.definitions[predicate]):
+                if each not in found:
+                    found.add(each)
+                    pending.append(each)
+                    self.rules += len(self._rules[each])
+        return not pending
 
     def _branches(self, predicate: Predicate) -> Branches:
         if predicate not in self._transitive:

@@ -286,14 +286,19 @@ class _MagicSets:
         return copy
 
     def _adorned(self, branch: Conjunction, given: Sequence[Goal]) -> Conjunction:
-        """Only goals outside the recursion pass values on, which keeps a linear one linear."""
-        known = list(given)
-        plain = [goal for goal in branch.goals if not calls_any(goal, self._stratum)]
-        if len(plain) == len(branch.goals):
-            return branch
-        for at in self._pusher.sideways(plain, known):
-            known.append(plain[at])
-        goals = (g if g in plain else self._adorned_goal(g, known) for g in branch.goals)
+        goals, known = list(branch.goals), list(given)
+        left = [at for at, goal in enumerate(goals) if calls_any(goal, self._stratum)]
+        plain = [at for at in range(len(goals)) if at not in left]
+        while left:
+            # Plain goals pass values on first. So a linear recursion stays linear.
+            candidates = [goals[at] for at in plain]
+            for at in self._pusher.sideways(candidates, known):
+                known.append(candidates[at])
+            plain = [at for at in plain if goals[at] not in known]
+            chosen = max(left, key=lambda at: len(_bound_places(goals[at], known)))
+            left.remove(chosen)
+            goals[chosen] = self._adorned_goal(goals[chosen], known)
+            known.append(goals[chosen])
         return Conjunction(branch.head, tuple(goals))
 
     def _adorned_goal(self, goal: Goal, known: Sequence[Goal]) -> Goal:

@@ -1,0 +1,76 @@
+"""Start each recursive definition from the asserted facts of its predicate.
+
+`t'(x, z) :- (e(x, y) | t'(x, y)), e(y, z)`, called as `(e(a, z) | t'(a, z))`, becomes
+`t'(x, y) :- e(x, y)` and `t'(x, z) :- t'(x, y), e(y, z)`, called as `t'(a, z)`.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from omqa.compiler.context import Context
+from omqa.logic.algebra import Call, Conjunction, Program, Union
+from omqa.logic.atoms import Atom, Predicate
+from omqa.logic.homomorphism import match
+from omqa.logic.rules import CQ
+from omqa.rewrite.datalog_calls import Branches, assembled, called_by, strata
+from omqa.rewrite.hierarchy import canonical, numbered
+from omqa.rewrite.unfold import unfold
+
+
+def start_from_facts(program: Program, context: Context) -> Program:
+    definitions = {each.predicate: each.branches for each in program.definitions}
+    asserted = {
+        predicate: _asserted(predicate, context)
+        for stratum in strata(definitions)
+        for predicate in stratum
+        if len(stratum) > 1 or predicate in called_by(definitions[predicate])
+    }
+    if not asserted:
+        return program
+    for predicate, branches in definitions.items():
+        own = (*asserted.get(predicate, ()), *_without_held(branches, asserted, is_union=False))
+        definitions[predicate] = tuple(dict.fromkeys(own))
+    branches = _without_held(program.branches, asserted, is_union=False)
+    return assembled(program.arity, branches, definitions)
+
+
+def _asserted(predicate: Predicate, context: Context) -> Branches:
+    fact = predicate(*map(numbered, range(predicate.arity)))
+    union = unfold(CQ(fact.args, (fact,)), context).goals[-1]
+    branches = union.branches if isinstance(union, Union) else ()
+    return tuple(each for each in branches if _sole_atom(each))
+
+
+def _sole_atom(branch: Conjunction) -> Atom | None:
+    goals = branch.goals
+    return goals[0] if len(goals) == 1 and isinstance(goals[0], Atom) else None
+
+
+def _without_held(
+    branches: Sequence[Conjunction], asserted: Mapping[Predicate, Branches], is_union: bool
+) -> Branches:
+    """Without the branches of a union that a call beside them now holds."""
+    held = {each for branch in branches if is_union for each in _held_by(branch, asserted)}
+    return tuple(
+        Conjunction(
+            branch.head,
+            tuple(
+                Union(goal.args, _without_held(goal.branches, asserted, is_union=True))
+                if isinstance(goal, Union)
+                else goal
+                for goal in branch.goals
+            ),
+        )
+        for branch in branches
+        if not (held and (atom := _sole_atom(branch)) and canonical(branch.head, atom) in held)
+    )
+
+
+def _held_by(branch: Conjunction, asserted: Mapping[Predicate, Branches]) -> Iterator[object]:
+    match branch.goals:
+        case (Call(predicate, args),):
+            for start in asserted.get(predicate, ()):
+                # Its own variables are renamed, so that they cannot meet those of the call.
+                apart = {v: numbered(-1 - n) for n, v in enumerate(start.variables())}
+                start = start.substitute(apart)
+                if (known := match(start.head, args, {})) and (atom := _sole_atom(start)):
+                    yield canonical(branch.head, atom.substitute(known))
