@@ -10,6 +10,11 @@ DECLARE
   for_admins text := format('%1$I.set_level, %1$I.drop_schema', kb_schema);
   granted record;
 BEGIN
+  -- A restore without privileges lets PUBLIC execute them again.
+  IF (SELECT proacl IS NULL FROM pg_proc WHERE oid = format('%I.drop_schema', kb_schema)::regproc)
+  THEN
+    EXECUTE format('REVOKE ALL ON FUNCTION %s, %s FROM PUBLIC', for_writers, for_admins);
+  END IF;
   IF role = current_user THEN
     RETURN;
   END IF;
@@ -21,11 +26,6 @@ BEGIN
     REVOKE ALL ON ALL SEQUENCES IN SCHEMA %1$I FROM %2$I;
     REVOKE ALL ON FUNCTION %3$s, %4$s FROM %2$I
   $sql$, kb_schema, role, for_writers, for_admins);
-  -- A restore without privileges lets PUBLIC execute them again.
-  IF (SELECT proacl IS NULL FROM pg_proc WHERE oid = format('%I.drop_schema', kb_schema)::regproc)
-  THEN
-    EXECUTE format('REVOKE ALL ON FUNCTION %s, %s FROM PUBLIC', for_writers, for_admins);
-  END IF;
   IF level IS NULL THEN
     RETURN;
   END IF;
