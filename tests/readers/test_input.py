@@ -157,6 +157,8 @@ def test_a_wrong_format_is_pointed_out():
         ("<a> <p> <b> .\n<a> <p> <b> <g> .", "nquads"),
         ("[ <p> <b> ] <q> (1) .", "trig"),
         ("[] a <C> .", "trig"),
+        ("[ ] a <C> .", "trig"),
+        ("[ a [] ] .", "trig"),
         ("[ a <C> ] .", "trig"),
         ("(1) <p> 2 .", "trig"),
         ("{ <a> <p> <b> }", "trig"),

@@ -64,6 +64,7 @@ def rules(text, context, bind=None):
         ("?(X, Y) :- knows(X, Z), Z = Y, ann = w.", "(?X, ?Z) knows(?X, ?Z), owl:sameAs(ann, w)"),
         ("[q1] ? :- <Person>(X), plain(w).", "() Person(?X), plain(w)"),
         ("@base <http://example.org/> ?(X) :- likes(X, twin).", "(?X) likes(?X, twin)"),
+        ("@top all ?(X) :- all(X).", "(?X) owl:Thing(?X)"),
         ("?() :- .", "() "),
     ],
 )

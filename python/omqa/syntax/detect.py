@@ -46,7 +46,7 @@ _DLGP = re.compile(
     rf"%|@(?:facts|rules|constraints|queries|top|una)\b|(?:\[[^\]\n]*+\]\s*+)?"
     rf"(?:!\s*+:-|\?\s*+(?:\(|:-)|{_NAME}\s*+=)|{_NAME}\s*+\("
     rf"|\[[^\]\n]*+\]\s*+{_NAME}(?:\(|\s++\([^()\s]*+(?:,[^()]*+)?\)\s*+(?:,|:-))"
-    r"|\[[^\]\n:<]++\]"
+    r"|\[\s*+[^\[\]\n:<]++\]"
 )
 _OWL_KEYWORD = (
     "Prefix|Ontology|Import|Declaration|HasKey|DLSafeRule|SameIndividual|DifferentIndividuals"

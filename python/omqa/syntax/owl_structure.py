@@ -129,6 +129,11 @@ class Builder:
             raise Invalid(fault)
         return iri(resolve(self.base, text))
 
+    def anonymous(self, label: str) -> Const:
+        if iri_fault(label):
+            raise Invalid(f'"{printable(label)}" cannot be the label of an anonymous individual')
+        return Const(label, BLANK)
+
     def declare_prefix(self, prefix: str, start: str) -> None:
         self.document.prefixes[prefix] = namespace(self.iri(start).text)
 
@@ -136,7 +141,7 @@ class Builder:
         """A name without a colon has the empty prefix if there is one, or stays as written."""
         prefix, colon, local = name.partition(":") if ":" in name else ("", "", name)
         if prefix == "_":
-            return Const(local, BLANK)
+            return self.anonymous(local)
         start = self.document.prefixes.get(prefix, self.document.known_prefixes.get(prefix))
         if start is None and colon:
             raise Invalid(f'unknown prefix "{printable(prefix)}:"')

@@ -111,7 +111,7 @@ class _Reader:
             builder.declare_prefix(self._attribute("name").rstrip(":"), self._attribute("IRI"))
             return []
         if kind == "AnonymousIndividual":
-            return [Const(self._attribute("nodeID").removeprefix(BLANK), BLANK)]
+            return [builder.anonymous(self._attribute("nodeID").removeprefix(BLANK))]
         if kind == "FacetRestriction":
             return [builder.iri(self._attribute("facet")), *operands]
         if kind.endswith("Cardinality"):

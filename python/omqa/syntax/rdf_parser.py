@@ -211,7 +211,7 @@ class RdfParser:
                 self.iris.append(tag)
             return f'"{text}"{tag}'
         if isinstance(term, pyoxigraph.BlankNode):
-            self.size += len(label := term.value)
+            self.iris.append(label := term.value)
             return f'"{label}"{BLANK}'
         if isinstance(term, pyoxigraph.NamedNode):
             self.iris.append(term.value)

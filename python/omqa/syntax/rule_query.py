@@ -9,7 +9,7 @@ from omqa import limits
 from omqa.compiler.context import Context
 from omqa.errors import LimitExceeded, Message, NotSupported
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import SAME_AS, Atom, Predicate, substitute, variables
+from omqa.logic.atoms import SAME_AS, THING, Atom, Predicate, substitute, variables
 from omqa.logic.namespaces import OWL, RDF, RDFS, local_name
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Const, Term, Var, iri
@@ -229,6 +229,8 @@ class _Resolver:
 
     def _look_up(self, name: Name, exact: Predicate, head: str) -> Predicate:
         knowledge = self.context.knowledge
+        if exact == (self.parser.top, 1):
+            return THING
         is_local = local_name(exact.name) == exact.name
         if (name.kind == "iri" or not is_local) and names.is_known(exact, knowledge):
             return exact
