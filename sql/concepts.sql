@@ -52,6 +52,7 @@ RETURN (
       '' ORDER BY n))
   FROM pg_catalog.unnest(columns) WITH ORDINALITY AS numbered (name, n));
 
+-- Sorting ends the probes before the table grows, which their plan would not be made for.
 CREATE FUNCTION omqa_internal.new_concept_facts_sql(
   kb_schema text, predicate text, columns text[]
 ) RETURNS text STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
@@ -59,8 +60,10 @@ BEGIN
   RETURN format($sql$
     INSERT INTO %1$I.%2$I SELECT * FROM (SELECT DISTINCT * FROM (%3$s) images) added
     WHERE NOT EXISTS (SELECT FROM %1$I.%2$I kept WHERE (kept.%4$s) = (added.%5$s) OFFSET 0)
+    ORDER BY %6$s
   $sql$, kb_schema, 'concept_' || omqa_internal.shared_table(cardinality(columns)),
     omqa_internal.images_sql(kb_schema, 'new_rows', predicate, columns),
     array_to_string('predicate'::text || columns, ', kept.'),
-    array_to_string('predicate'::text || columns, ', added.'));
+    array_to_string('predicate'::text || columns, ', added.'),
+    array_to_string('predicate'::text || columns, ', '));
 END $$;

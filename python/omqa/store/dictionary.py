@@ -27,7 +27,9 @@ def look_up(schema: str, constants: Iterable[Const]) -> dict[Const, int]:
     return {each: found for each, found in zip(wanted, ids, strict=True) if found is not None}
 
 
-def find_ids(schema: str, texts: Sequence[str], tags: Sequence[str]) -> list[int | None]:
+def find_ids(
+    schema: str, texts: Sequence[str], tags: Sequence[str], *, has_grown: bool = False
+) -> list[int | None]:
     sql = f"""
         SELECT ARRAY(
           SELECT (
@@ -37,11 +39,11 @@ def find_ids(schema: str, texts: Sequence[str], tags: Sequence[str]) -> list[int
                 = omqa_internal.term_hash(wanted.text, wanted.tag))
           FROM (SELECT unnest($1::text[]) AS text, unnest($2::text[]) AS tag) wanted)"""
     ids: list[int | None] = []
-    is_many = len(texts) > FEW_TERMS
+    by_index = has_grown or len(texts) > FEW_TERMS
     # Statistics from when the dictionary was tiny would have it scanned once for each term.
-    with spi.setting("enable_seqscan", "off") if is_many else nullcontext():
+    with spi.setting("enable_seqscan", "off") if by_index else nullcontext():
         for part in _slices(len(texts)):
-            ids += spi.value(sql + " AS by_index" * is_many, texts[part], tags[part])
+            ids += spi.value(sql + " AS by_index" * by_index, texts[part], tags[part])
     return ids
 
 

@@ -100,12 +100,11 @@ def _lock(schema: str) -> None:
 def _write(schema: str, name: str | None, scope: str | None, axioms: Sequence[Axiom]) -> None:
     spi.run(f"DELETE FROM {schema}.documents WHERE name IS NOT DISTINCT FROM $1", name)
     if axioms:
-        spi.run(
-            f"INSERT INTO {schema}.documents VALUES ($1, $2, $3)",
-            name,
-            scope,
-            axioms_to_json(axioms),
-        )
+        text = axioms_to_json(axioms)
+        if "\\u" in text:
+            # Without escapes, so that a database refuses now what its encoding could not return.
+            text = json.dumps(json.loads(text), ensure_ascii=False, separators=(",", ":"))
+        spi.run(f"INSERT INTO {schema}.documents VALUES ($1, $2, $3)", name, scope, text)
 
 
 def _compile(schema: str, documents: Documents) -> None:

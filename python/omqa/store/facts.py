@@ -105,7 +105,7 @@ class FactWriter:
         if len(texts) > FEW_TERMS and dictionary.is_empty(self.schema):
             found: list[int | None] = [None] * len(texts)
         else:
-            found = dictionary.find_ids(self.schema, texts, tags)
+            found = dictionary.find_ids(self.schema, texts, tags, has_grown=self.rounds > 1)
         ids = [-1 if each is None else each for each in found]
         new = [place for place, each in enumerate(found) if each is None]
         classes = facts.class_sets(numbers)
