@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from omqa.compiler.context import Context
 from omqa.compiler.forms import Covering, distribute, distribute_fragments
+from omqa.compiler.pruning import leaves
 from omqa.logic.algebra import Program
 from omqa.logic.rules import CQ
 from omqa.plan.cost_model import CostModel
@@ -16,6 +17,8 @@ _LEAST_SEARCH_SECONDS = 0.002
 _MOST_SEARCH_SECONDS = 0.1
 # A UCQ up to this size is built and costed. A larger one is only estimated.
 _MOST_BUILT_QUERIES = 6
+# With more branches, costing a single fragment would take longer than the search may.
+_MOST_COVERED_BRANCHES = 200
 # Estimates are rough, so another form has to win clearly.
 _MARGIN = 0.7
 
@@ -37,7 +40,7 @@ def choose_form(
         if len(program.branches) < count_queries(program.branches) <= _MOST_BUILT_QUERIES:
             programs["ucq"] = distribute(program, context)
             costs["ucq"] = model.as_written(programs["ucq"].branches).cost
-        if queries and not program.definitions:
+        if queries and not program.definitions and leaves(program) <= _MOST_COVERED_BRANCHES:
             coverings = [Covering(query, context) for query in queries]
             searches = [covering.search(seconds / len(queries)) for covering in coverings]
             costs["jucq"] = sum(search.costs[search.best] for search in searches)

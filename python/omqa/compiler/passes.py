@@ -124,17 +124,17 @@ def compile_program(
 def _formed_and_pruned(program: Program, context: Context) -> Program:
     form, prune = context.options.form, context.options.prune
     distribute = {"ucq": forms.distribute, "jucq": forms.distribute_fragments}.get(form)
-    if prune == "summary":
-        # Pruning first means that the branches that go are never multiplied out.
-        program = prune_by_summary(with_mappings(program, context), context)
+    # Pruning first means that the branches that go are never multiplied out. But mapped branches
+    # are to be left as unions, and only they can be pruned where there are mappings.
+    if distribute and prune == "summary" and not context.knowledge.mappings:
+        program = prune_by_summary(program, context)
     if distribute:
         program = distribute(program, context)
         context.record("form", chosen=form, queries=leaves(program))
     if prune in ("omega", "database"):
         program = prune_by_omega(program, context)
-    if prune != "summary":
-        program = with_mappings(program, context)
-    elif distribute:
+    program = with_mappings(program, context)
+    if prune == "summary":
         program = prune_by_summary(program, context)
     if form != "jucq":
         program = program.map_branches(flatten)

@@ -97,6 +97,8 @@ Goal = Atom | Union | Call | Values | Tagged | InBlocks
 class Definition:
     predicate: Predicate
     branches: tuple[Conjunction, ...]
+    is_opaque: bool = False
+    """It reads its rules from listed rows, so blocks can tell nothing about it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,8 +118,11 @@ class Program:
     def map_branches(
         self, change: Callable[[tuple[Conjunction, ...]], tuple[Conjunction, ...]]
     ) -> "Program":
-        """The program with `change` applied to its own branches and to each definition's."""
-        definitions = tuple(replace(d, branches=change(d.branches)) for d in self.definitions)
+        """The program with `change` applied to its own branches and to each definition's, but
+        for the opaque ones."""
+        definitions = tuple(
+            d if d.is_opaque else replace(d, branches=change(d.branches)) for d in self.definitions
+        )
         return Program(self.arity, change(self.branches), definitions)
 
 

@@ -1,5 +1,6 @@
 """How many rows a goal or a conjunction has, from the counts of the summary."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -41,11 +42,13 @@ class Estimator:
         self.orders: dict[Conjunction, Any] = {}
         """Those found so far, as the choice of a form and lowering ask for the same."""
         self._defined: dict[Predicate, Size] = {}
-        self._learn({each.predicate: each.branches for each in definitions})
+        self._learn({each.predicate: each.branches for each in definitions if not each.is_opaque})
 
     def _learn(self, definitions: Mapping[Predicate, Branches]) -> None:
         statistics = self.narrower.context.knowledge.statistics
-        for stratum in strata(definitions):
+        for stratum in (
+            each for each in strata(defaultdict(tuple, definitions)) if each[0] in definitions
+        ):
             self._defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
             is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])
             for predicate in stratum * (2 if len(stratum) > 1 else 1):

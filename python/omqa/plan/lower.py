@@ -21,6 +21,7 @@ from omqa.logic.algebra import (
 )
 from omqa.logic.atoms import Atom, Predicate
 from omqa.logic.terms import Const, Term, Var
+from omqa.plan.bundles import Bundle
 from omqa.plan.layout import Layout
 from omqa.plan.operators import (
     Alternatives,
@@ -86,6 +87,8 @@ class StoredLowering:
         return self._table_names.setdefault(predicate, f"d{len(self._table_names) + 1}")
 
     def input(self, goal: Goal, is_probed: bool = False) -> Input:
+        if isinstance(goal, Atom) and isinstance(goal.predicate, Bundle):
+            return goal.predicate.scan([self.value(term) for term in goal.args], is_probed)
         if isinstance(goal, Atom):
             return self._scans.atom(goal)
         args = tuple(map(self.value, goal.args))
@@ -154,7 +157,8 @@ class StoredLowering:
 
     def _is_stored(self, branch: Conjunction) -> bool:
         """A predicate that never had a fact has no table to read."""
-        return all(self._scans.location(g.predicate) for g in branch.goals if isinstance(g, Atom))
+        predicates = (goal.predicate for goal in branch.goals if isinstance(goal, Atom))
+        return all(isinstance(each, Bundle) or self._scans.location(each) for each in predicates)
 
     def _folded(self, group: Sequence[tuple[Conjunction, Atom, int]], is_probed: bool) -> Join:
         first, atom, _ = group[0]

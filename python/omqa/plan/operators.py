@@ -29,6 +29,8 @@ class Scan:
     source: exp.Expr
     columns: tuple[str, ...]
     args: tuple[Value, ...]
+    is_indexed: bool = False
+    """Whether a look-up by any column is cheap."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -99,5 +99,7 @@ class Scans:
         table = _table(self._layout, location.table)
         args = tuple(map(self._value, atom.args))
         if predicate is None:
-            return Scan(table, location.columns, args)
-        return Scan(table, (PREDICATE_COLUMN, *location.columns), (predicate, *args))
+            return Scan(table, location.columns, args, is_indexed=True)
+        return Scan(
+            table, (PREDICATE_COLUMN, *location.columns), (predicate, *args), is_indexed=True
+        )

@@ -93,6 +93,13 @@ def every_term(term: Term, context: Context) -> Union:
         if not predicate.is_internal and may_have_facts(predicate, context):
             fact = predicate(*map(numbered, range(predicate.arity)))
             branches += [Conjunction((each,), (fact,)) for each in fact.args]
+    if (mappings := context.knowledge.mappings) and mappings.computes_names:
+        from omqa.mapping.catalog import LINK
+
+        # Rows may name their own class or property, so that no list has those predicates.
+        triple = tuple(map(numbered, range(3)))
+        branches.append(Conjunction(triple[:1], (TRIPLE(*triple),)))
+        branches.append(Conjunction(triple[2:], (LINK(*triple),)))
     if constants := sorted(context.knowledge.theory.constants):
         listed = Values((numbered(0),), tuple((constant,) for constant in constants))
         branches.append(Conjunction(listed.args, (listed,)))

@@ -19,7 +19,7 @@ from omqa.sqlgen.parameters import Parameters, Template
 from omqa.store import spi
 from omqa.store.snapshot import Snapshot, open_snapshot
 from omqa.summary.blocks import block_of
-from omqa.summary.index import index_of
+from omqa.summary.summary import Summary
 from omqa.syntax.bind import Bind, read_bind
 
 Build = Callable[[Context, Bind], exp.Expr]
@@ -27,6 +27,7 @@ Build = Callable[[Context, Bind], exp.Expr]
 _MOST_STATEMENTS = 512
 _MOST_CHARACTERS = 32_000_000
 _MOST_VARIANTS = 8
+_MOST_SUMMARIES = 16
 
 
 class _Witness:
@@ -76,7 +77,7 @@ class _Statement:
         if self.version != snapshot.version:
             if (
                 self.structure_version != snapshot.structure_version
-                or self.outline != index_of(snapshot.summary).outline
+                or self.outline != _outline(snapshot)
                 or any(getattr(snapshot, m)(asked) != said for m, asked, said in self.questions)
             ):
                 return False
@@ -92,6 +93,20 @@ class _Statement:
 
 
 _statements: OrderedDict[Hashable, list[_Statement]] = OrderedDict()
+_outlines: dict[str, tuple[Summary, object]] = {}
+
+
+def _outline(snapshot: Snapshot) -> object:
+    """The same object for as long as the summary changes in no way that matters to a plan."""
+    summary = snapshot.summary
+    last, token = _outlines.pop(snapshot.schema, (summary, object()))
+    if len(_outlines) >= _MOST_SUMMARIES:
+        del _outlines[next(iter(_outlines))]
+    _outlines[snapshot.schema] = (
+        summary,
+        token if last is summary or summary.plans_alike(last) else object(),
+    )
+    return _outlines[snapshot.schema][1]
 
 
 def open_context(kb: str | None, options: object) -> Context:
@@ -184,7 +199,7 @@ def _compile(
         context.messages,
         snapshot.version,
         snapshot.structure_version,
-        None if witness.has_read_rows else index_of(snapshot.summary).outline,
+        None if witness.has_read_rows else _outline(snapshot),
         witness.questions,
         parameters.counts,
         parameters.written,

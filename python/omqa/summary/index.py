@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from hashlib import blake2b
 from weakref import WeakKeyDictionary, proxy
 
 from omqa.logic.algebra import Tagged
@@ -65,6 +64,8 @@ class SummaryIndex:
         self._widened: dict[int, int] = {}
 
     def edges(self, predicate: Predicate) -> Edges:
+        if isinstance(own := getattr(predicate, "edges", None), Edges):
+            return own  # of a plan.bundles.Bundle
         if (known := self._edges.get(predicate)) is None:
             counts = self.summary.facts.get(predicate, {})
             if predicate == STORED_TERM:
@@ -79,22 +80,6 @@ class SummaryIndex:
         """The stored blocks of which every term has the class."""
         counts = self.edges(predicate).counts
         return self.stored & bit_set(b for (b,), n in counts.items() if n == self.size(b))
-
-    @cached_property
-    def outline(self) -> bytes:
-        """A digest of all that a plan relies on: which counts are zero and which are full. The
-        rough size of each predicate is in it too, so that joins are ordered anew as it grows."""
-        summary = self.summary
-        digest = blake2b(repr((sorted(summary.tags.items()), self.universe)).encode())
-        digest.update(repr((summary.mapped, sorted(summary.overlaps.items()))).encode())
-        for predicate, counts in sorted(summary.facts.items()):
-            is_class = predicate.arity == 1
-            full = [
-                blocks for blocks, n in counts.items() if is_class and n == self.size(blocks[0])
-            ]
-            size = sum(counts.values()).bit_length() // 2
-            digest.update(repr((predicate, sorted(counts), sorted(full), size)).encode())
-        return digest.digest()
 
     def widen(self, blocks: int) -> int:
         """All the blocks in which a term of these blocks may sit."""

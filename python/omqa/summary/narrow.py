@@ -183,9 +183,11 @@ class Narrower:
 
 
 def narrower_for(program: Program, context: Context) -> Narrower:
-    context.identify(constants_within(program.conjunctions()))
+    definitions = [each for each in program.definitions if not each.is_opaque]
+    branches = (*program.branches, *(branch for each in definitions for branch in each.branches))
+    context.identify(constants_within(branches))
     narrower = Narrower(context)
-    narrower.learn(program.definitions)
+    narrower.learn(definitions)
     return narrower
 
 
