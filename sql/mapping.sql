@@ -1,5 +1,13 @@
 -- Mappings: facts that stay in users' tables.
 
+-- Admins can write any SQL into a definition. Outside of queries it runs only as its author.
+CREATE FUNCTION omqa_internal.sign_mapping() RETURNS trigger
+SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  NEW.mapper := current_user;
+  RETURN NEW;
+END $$;
+
 CREATE FUNCTION omqa_internal.create_mapping_tables(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
@@ -7,10 +15,12 @@ BEGIN
     CREATE TABLE %1$I.mappings (
       number bigint PRIMARY KEY, name text NOT NULL, document text,
       target text NOT NULL, source text NOT NULL, has_triggers boolean NOT NULL,
-      definition text NOT NULL);
+      definition text NOT NULL, mapper text NOT NULL);
+    CREATE TRIGGER sign BEFORE INSERT OR UPDATE ON %1$I.mappings
+      FOR EACH ROW EXECUTE FUNCTION omqa_internal.sign_mapping();
     CREATE TRIGGER note_revision AFTER INSERT OR UPDATE OR DELETE ON %1$I.mappings
       EXECUTE FUNCTION omqa_internal.note_revision('mappings');
-    ALTER TABLE %1$I.mappings ENABLE ALWAYS TRIGGER note_revision
+    ALTER TABLE %1$I.mappings ENABLE ALWAYS TRIGGER sign, ENABLE ALWAYS TRIGGER note_revision
   $sql$, kb_schema);
 END $$;
 

@@ -3,7 +3,8 @@
 CREATE FUNCTION omqa_internal.new_token() RETURNS bigint VOLATILE
 RETURN pg_catalog.uuid_hash_extended(pg_catalog.gen_random_uuid(), 0);
 
--- Writers only append, so none waits for another. A row without counts spoils its watch.
+-- Writers only append, so none waits for another. A row without counts spoils its watch. Only the
+-- rows filed under the watched relation are believed, since its owner alone can add those.
 CREATE TABLE omqa_internal.mapped_counts (
   watch uuid,
   token bigint DEFAULT omqa_internal.new_token(),
@@ -59,17 +60,17 @@ CREATE AGGREGATE omqa_internal.sum_counts(bigint[]) (SFUNC = omqa_internal.add_c
 
 -- Leaves the sum as it is, so anyone may call it. Under SERIALIZABLE, reading other writers' rows
 -- could make one of them fail.
-CREATE FUNCTION omqa_internal.fold_counts(folded uuid)
+CREATE FUNCTION omqa_internal.fold_counts(folded uuid, counted regclass)
 RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
   IF current_setting('transaction_isolation') <> 'serializable' THEN
     WITH taken AS (
       DELETE FROM omqa_internal.mapped_counts WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM omqa_internal.mapped_counts WHERE watch = folded FOR UPDATE SKIP LOCKED))
-      RETURNING relation, counts)
+        SELECT ctid FROM omqa_internal.mapped_counts
+        WHERE watch = folded AND relation = counted FOR UPDATE SKIP LOCKED))
+      RETURNING counts)
     INSERT INTO omqa_internal.mapped_counts (watch, relation, counts)
-    SELECT folded, relation, omqa_internal.sum_counts(counts) FROM taken
-    GROUP BY relation, counts IS NULL;
+    SELECT folded, counted, omqa_internal.sum_counts(counts) FROM taken GROUP BY counts IS NULL;
   END IF;
 EXCEPTION WHEN serialization_failure THEN
   NULL;  -- Another writer has folded them.
@@ -134,7 +135,8 @@ BEGIN
     WHERE proname = ('count_' || id)::name AND nspname = kb_schema), false);
 END $$;
 
-CREATE FUNCTION omqa_internal.sign_watch() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION omqa_internal.sign_watch() RETURNS trigger
+SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
   NEW.watcher := current_user;
   RETURN NEW;
@@ -158,7 +160,8 @@ BEGIN
   ELSE
     EXECUTE format($sql$
       CREATE OR REPLACE FUNCTION %1$s RETURNS trigger SECURITY DEFINER
-        SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS %2$L;
+        SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
+        LANGUAGE plpgsql AS %2$L;
       REVOKE ALL ON FUNCTION %1$s FROM PUBLIC;
       ALTER FUNCTION %1$s OWNER TO %3$I;
       ALTER FUNCTION %1$s DEPENDS ON EXTENSION omqa

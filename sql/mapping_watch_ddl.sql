@@ -51,7 +51,13 @@ BEGIN
         THEN array_replace(columns, gone[1], come[1]) ELSE columns END
       WHERE id = mapped.id;
     END IF;
-    IF mapped.watch IS NOT NULL AND NOT omqa_internal.is_watch_sound(
+    IF mapped.members IS NOT NULL AND EXISTS (
+      SELECT FROM pg_foreign_table WHERE ftrelid = ANY (omqa_internal.members_of(mapped.relation)))
+    THEN
+      -- Even an idle trigger with a transition table would fail the writes to a foreign partition.
+      UPDATE omqa_internal.mapped_tables SET watch = NULL, members = NULL, counters = NULL
+      WHERE id = mapped.id;
+    ELSIF mapped.watch IS NOT NULL AND NOT omqa_internal.is_watch_sound(
       mapped.kb_schema, mapped.id, mapped.relation, mapped.members::oid[], mapped.layout, false)
     THEN
       UPDATE omqa_internal.mapped_tables SET watch = NULL WHERE id = mapped.id;
@@ -86,7 +92,7 @@ BEGIN
   END IF;
 END $$;
 
--- ALTER COLUMN TYPE … USING can change every value and leave the type as it was.
+-- ALTER COLUMN TYPE with USING can change every value and leave the type as it was.
 CREATE FUNCTION omqa_internal.before_rewrite() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE

@@ -63,6 +63,38 @@ def test_the_trigger_runs_as_the_owner_and_stops_when_that_changes(owned):
     assert (column(owned, QUERY), counts(owned)) == (["1", "2"], {"pay": None})
 
 
+def test_only_the_owner_of_a_table_moves_its_counts(owned):
+    owned.execute(
+        "SET LOCAL ROLE reader; CREATE TEMP TABLE mine (); GRANT SELECT ON mine TO PUBLIC"
+    )
+    append = """INSERT INTO omqa_internal.appendable_counts (watch, relation, counts)
+        SELECT watch, %s::regclass, '{-2}' FROM omqa_internal.readable_tables"""
+    with pytest.raises(psycopg.errors.WithCheckOptionViolation), owned.transaction():
+        owned.execute(append, ["pay"])
+    assert owned.execute(append, ["mine"]).rowcount == 1
+    owned.execute("SET LOCAL ROLE mapper")
+    assert (column(owned, QUERY), counts(owned)) == (["1", "2"], {"pay": 2})
+
+
+def test_upkeep_runs_no_source_of_another_mapper(owned):
+    owned.execute("""
+        CREATE FUNCTION only_for_mapper() RETURNS text IMMUTABLE LANGUAGE plpgsql
+        AS $$ BEGIN ASSERT current_user = 'mapper'; RETURN 'Kind'; END $$""")
+    map_(owned, "ex:{who} a ex:{kind} .", "SELECT who, only_for_mapper() AS kind FROM pay")
+    owned.execute("ALTER TABLE pay ALTER amount TYPE numeric; RESET ROLE")
+    owned.execute("SELECT omqa_summarize(), omqa_map('p', 'SELECT 1')")
+    assert value(owned, "SELECT count(*) FROM omqa_mappings") == 3
+    assert counts(owned)["pay"] is None
+
+
+def test_an_owner_adopts_the_mapping_of_another(owned):
+    owned.execute("RESET ROLE; SELECT omqa_map('who', 'SELECT who FROM pay')")
+    owned.execute("SET LOCAL ROLE mapper; SELECT omqa_summarize()")
+    assert counts(owned) == {"pay": 2, "who": None}
+    owned.execute("SELECT omqa_set_triggers('who', true)")
+    assert counts(owned) == {"pay": 2, "who": 2}
+
+
 def test_any_admin_can_unmap(owned):
     owned.execute(
         "SELECT omqa_grant('reader', 'admin'), omqa_map('all', 'SELECT count(*) FROM pay')"

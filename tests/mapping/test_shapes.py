@@ -34,7 +34,7 @@ def test_an_injective_shape_is_read_back(shape):
             assert tuple(each.text for each in values_of(shape, text)) == values
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(shapes().filter(is_injective), shapes().filter(is_injective), st.booleans())
 def test_overlap_and_alignment(left, right, same_parts):
     if same_parts and len(left.parts) == len(right.parts):

@@ -122,6 +122,21 @@ def test_a_dropped_trigger(kb):
     assert column(kb, QUERY) == ["101"]
 
 
+def test_a_foreign_partition_takes_the_triggers_away(kb):
+    start(kb, PARTITIONED)
+    kb.execute("""CREATE FOREIGN DATA WRAPPER stub; CREATE SERVER nowhere FOREIGN DATA WRAPPER stub;
+        ALTER TABLE t DROP CONSTRAINT t_pkey;
+        CREATE FOREIGN TABLE far PARTITION OF t DEFAULT SERVER nowhere""")
+    assert (triggers(kb), counts(kb)) == (0, {"big": None})
+
+
+def test_mapping_a_table_with_deferred_checks_pending(kb):
+    kb.execute("CREATE TABLE t (id int PRIMARY KEY, n int REFERENCES t INITIALLY DEFERRED)")
+    kb.execute("INSERT INTO t VALUES (101, 101)")
+    map_(kb, "big", "TABLE t")
+    assert column(kb, QUERY) == ["101"]
+
+
 def test_a_partition_is_written_through_its_parent(kb):
     kb.execute(PARTITIONED)
     map_(kb, "big", "SELECT id, n FROM low WHERE n > 100")

@@ -76,7 +76,9 @@ def _only(node: exp.Expr, *allowed: str) -> None:
         raise _Opaque
 
 
-Scope = dict[str, list[tuple[str, exp.Expr]]]
+# A column of a table is its place: making a node for each would be slow for a wide one.
+Columns = Sequence[tuple[str, exp.Expr | str]]
+Scope = dict[str, Columns]
 
 
 class _Reader:
@@ -111,11 +113,11 @@ class _Reader:
     def _item(self, item: exp.Expr, scope: Scope) -> Iterator[exp.Expr]:
         """Add an item of FROM to the scope, and give the conditions of the joins within it."""
         _only(item, "this", "db", "alias", "joins")
-        columns: list[tuple[str, exp.Expr]] | None = None
+        columns: Columns | None = None
         if isinstance(item, exp.Table) and isinstance(item.this, exp.Identifier):
             self.tables.append((item.db or "pg_catalog", item.name))
             columns = [
-                (name, exp.Placeholder(this=f"{len(self.tables) - 1} {position}"))
+                (name, f"{len(self.tables) - 1} {position}")
                 for position, name in enumerate(self._columns_of(*self.tables[-1]))
             ]
         elif not isinstance(item, exp.Subquery):
@@ -156,6 +158,8 @@ def _resolved(value: exp.Expr, scope: Scope) -> exp.Expr:
         ]
         if len(found) != 1:
             raise _Opaque
+        if isinstance(found[0], str):
+            return exp.Placeholder(this=found[0])
         is_plain = isinstance(found[0], exp.Placeholder | exp.Paren)
         return found[0].copy() if is_plain else exp.Paren(this=found[0].copy())
 

@@ -1,7 +1,7 @@
 """A pattern over its source, with the types and keys that the tables have now."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -49,7 +49,13 @@ class Counter(NamedTuple):
 class View:
     source: Source
     tables: Sequence[MappedTable]
+    retype: Callable[[Source], Source]
+    """Gives the source with today's types. It may run the source, so it is called late."""
     opaque: Input | None = None
+
+    @cached_property
+    def _retyped(self) -> Source:
+        return self.retype(self.source)
 
     def column(self, place: tuple[int, int]) -> TableColumn:
         return self.tables[place[0]].columns[place[1]]
@@ -58,13 +64,17 @@ class View:
         columns = [Column(place[0], self.column(place).name) for place in expression.columns]
         return columns[0] if expression.is_column else Operator(expression.sql)(*columns)
 
-    def output(self, key: str) -> tuple[Value, TableColumn]:
-        name, sql_type, expression = self.source.outputs[key]
-        if expression is None:
-            return Column(0, name), TableColumn(name, sql_type)
-        if expression.is_column:
-            return self._value(expression), self.column(expression.columns[0])
-        return self._value(expression), TableColumn(name, sql_type)
+    def value(self, key: str) -> Value:
+        name, _, expression = self.source.outputs[key]
+        return self._value(expression) if expression else Column(0, name)
+
+    def table_column(self, key: str) -> TableColumn | None:
+        """None for an output that is computed."""
+        expression = self.source.outputs[key].expression
+        return self.column(expression.columns[0]) if expression and expression.is_column else None
+
+    def sql_type(self, key: str) -> SqlType:
+        return (self.table_column(key) or self._retyped.outputs[key]).sql_type
 
     @cached_property
     def rows(self) -> Select:
@@ -111,7 +121,7 @@ class Assertion:
     @cached_property
     def select(self) -> Select:
         rows = self.view.rows
-        present = [test(self.view.output(key)[0]) for key, test in self._nullable()]
+        present = [test(self.view.value(key)) for key, test in self._nullable()]
         if self.excludes_classes:
             present.append(Operator("_0 <> _1")(text_of(self.cells[1]), text(RDF_TYPE)))
         return rows._replace(head=self.cells, tests=tuple(dict.fromkeys([*rows.tests, *present])))
@@ -129,16 +139,14 @@ class Assertion:
 
     def _nullable(self) -> Iterator[tuple[str, Operator]]:
         for key in dict.fromkeys(key for term in self.pattern.terms for key in term.columns):
-            column = self.view.output(key)[1]
-            if not column.is_required:
-                yield key, _IS_THERE if column.sql_type.name == "other" else NOT_NULL
+            column = self.view.table_column(key)
+            if not (column and column.is_required):
+                is_composite = (column or self.view.source.outputs[key]).sql_type.name == "other"
+                yield key, _IS_THERE if is_composite else NOT_NULL
 
     def _cell(self, term: TermMap) -> Cell:
-        readings: list[Reading] = []
-        values = []
-        for value, column in map(self.view.output, term.columns):
-            readings.append(reading(column.sql_type))
-            values.append(readings[-1].of(value))
+        readings = [reading(self.view.sql_type(key)) for key in term.columns]
+        values = list(map(Reading.of, readings, map(self.view.value, term.columns)))
         kinds = tuple(each.kind for each in readings)
         shape = Shape(
             term.tag or readings[0].datatype, term.parts, kinds, term.escapes and bool(kinds)
@@ -158,6 +166,6 @@ class Assertion:
         """The term at this position that a query's constant stands for, if there can be one."""
         shape, term = self.shapes[position], self.pattern.terms[position]
         if term.parts == ("", "") and shape.tag == TEXT.datatype and type(constant) is Const:
-            width = self.view.output(term.columns[0])[1].sql_type.width
+            width = self.view.sql_type(term.columns[0]).width
             constant = constant._replace(text=constant.text.ljust(width))
         return same_value(shape, constant)

@@ -1,6 +1,6 @@
 """All the mappings of a knowledge base, as the compiler sees them."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from omqa.logic.terms import IRI, Const, Term, Var, iri
 from omqa.mapping.assertions import Assertion, MappedTable, View
 from omqa.mapping.selects import Opaque, estimate
 from omqa.mapping.shapes import Shape, Verbatim, overlap, same_value
-from omqa.mapping.sources import Definition
+from omqa.mapping.sources import Definition, Source
 from omqa.summary.summary import MIXED_LITERALS, Summary
 
 # The blocks of stored terms are below this.
@@ -22,7 +22,10 @@ LINK = Predicate(INTERNAL + "link", 3)
 
 class Mappings:
     def __init__(
-        self, definitions: Iterable[tuple[str, Definition]], tables: Mapping[str, MappedTable]
+        self,
+        definitions: Iterable[tuple[str, Definition]],
+        tables: Mapping[str, MappedTable],
+        retype: Callable[[Source], Source],
     ):
         self._assertions: dict[Predicate, Assertion] = {}
         self._of: dict[Predicate, list[Assertion]] = {}
@@ -33,7 +36,7 @@ class Mappings:
             checkpoint()
             self._computed_names += definition.computed_names
             for source, patterns in definition.views:
-                view = View(source, [tables[table] for table in source.tables])
+                view = View(source, [tables[table] for table in source.tables], retype)
                 if source.is_opaque:
                     rows = max((each.table.rows for each in view.tables), default=1.0)
                     view.opaque = queries.setdefault(source.sql, Opaque(source.sql, rows=rows))

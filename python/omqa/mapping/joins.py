@@ -48,6 +48,14 @@ class Operand(NamedTuple):
         at = self.variables.index(variable)
         return list(dict.fromkeys(select.head[at].form for select in self.selects))
 
+    def widened(self, variable: Var) -> "Operand":
+        """With one form for the variable."""
+        if variable not in self.variables:
+            return self
+        at, form = self.variables.index(variable), common_form(self.forms(variable))
+        selects = [s.converted([*s.forms[:at], form, *s.forms[at + 1 :]]) for s in self.selects]
+        return Operand(self.variables, selects)
+
     def project(self, needed: set[Term]) -> "Operand":
         kept = [at for at, variable in enumerate(self.variables) if variable in needed]
         if len(kept) == len(self.variables):
@@ -76,8 +84,10 @@ def join(head: Sequence[Term], operands: Sequence[Operand]) -> list[Select]:
     if len(operands) == 1:
         variables, selects = operands[0]
         return [s for select in selects if (s := _assemble(head, [(variables, select)]))]
+    operands = [_with_constants_as_text(operands, number) for number in range(len(operands))]
     while (found := _few_combinations(operands)) is None:
-        operands = _widened(operands)
+        variable = _most_varied(operands)
+        operands = [each.widened(variable) for each in operands]
     joined = (
         _assemble(head, parts)
         for combination in found
@@ -156,22 +166,23 @@ def _combinations(operands: Sequence[Operand]) -> Iterator[list[Operand]]:
                 pending.append(([*chosen, Operand(variables, selects)], seen | more))
 
 
-def _widened(operands: Sequence[Operand]) -> list[Operand]:
-    """With one form in each operand for the variable that multiplies the branches most."""
+def _most_varied(operands: Sequence[Operand]) -> Var:
+    """The variable whose forms multiply the branches most."""
 
     def factor(variable: Var) -> int:
         return prod(len(each.forms(variable)) for each in operands if variable in each.variables)
 
-    worst = max((variable for each in operands for variable in each.variables), key=factor)
+    return max((variable for each in operands for variable in each.variables), key=factor)
 
-    def widen(each: Operand) -> Operand:
-        if worst not in each.variables:
-            return each
-        at, form = each.variables.index(worst), common_form(each.forms(worst))
-        selects = [s.converted([*s.forms[:at], form, *s.forms[at + 1 :]]) for s in each.selects]
-        return Operand(each.variables, selects)
 
-    return list(map(widen, operands))
+def _with_constants_as_text(operands: Sequence[Operand], number: int) -> Operand:
+    """Constants that are only passed on are no reason to write the join once for each."""
+    own = operands[number]
+    joined = {v for at, each in enumerate(operands) if at != number for v in each.variables}
+    for variable in own.variables:
+        if variable not in joined and all(map(is_constant, own.forms(variable))):
+            own = own.widened(variable)
+    return own
 
 
 def _branches(operands: Sequence[Operand]) -> Iterator[Sequence[tuple[Sequence[Term], Select]]]:

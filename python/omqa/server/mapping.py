@@ -168,10 +168,15 @@ def unmap(name: str, kb: str) -> None:
 def set_triggers(name: str, triggers: bool, kb: str) -> None:
     _check_given(name=name, triggers=triggers)
     schema = _Change(kb, create=False).schema
-    sql = f"UPDATE {schema}.mappings SET has_triggers = $2::boolean WHERE $1 IN (name, document)"
-    if not spi.run(sql, name, triggers):
+    changed = spi.column(
+        f"UPDATE {schema}.mappings SET has_triggers = $2::boolean "
+        "WHERE $1 IN (name, document) RETURNING name",
+        name,
+        triggers,
+    )
+    if not changed:
         raise _unknown(name)
-    settle(schema)
+    settle(schema, recount=set(changed).__contains__)
 
 
 def listing() -> Iterator[tuple[object, ...]]:

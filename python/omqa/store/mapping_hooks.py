@@ -19,7 +19,9 @@ SELECT (SELECT sum(token) FROM omqa_internal.mapped_changes)::text AS changes,
 
 _COUNTS = """
 SELECT watch, omqa_internal.sum_counts(counts) FROM omqa_internal.readable_counts
-WHERE watch = ANY ($1::uuid[]) GROUP BY watch HAVING bool_and(counts IS NOT NULL)"""
+WHERE watch = ANY ($1::uuid[])
+  AND (watch, relation::oid) IN (SELECT * FROM unnest($1::uuid[], $2::oid[]))
+GROUP BY watch HAVING bool_and(counts IS NOT NULL)"""
 
 
 class Mapped(NamedTuple):
@@ -38,7 +40,7 @@ class Mapped(NamedTuple):
 
 class _Cached:
     def __init__(self, schema: str, structure: Hashable):
-        self.loaded = load_mappings(schema)
+        self.loaded = load_mappings(schema, may_run_sources=True)
         self.watches = [each.watch for each in self.loaded.tables.values() if each.watch]
         self.places = _places(self.loaded)
         self.counts_token: object = self
@@ -57,7 +59,7 @@ def open_mappings(schema: str, revision: Hashable, role: str) -> Mapped:
         cached = _cache[schema, role] = _Cached(schema, (revision, changes))
         counts = spi.rows(_TOKENS, cached.watches)[0][1]
     if counts != cached.counts_token:
-        known = _counts(cached.places)
+        known = _counts(cached.loaded, cached.places)
         empty = frozenset(each.predicate for each, count in known.items() if count == 0)
         if empty != cached.mapped.empty:
             cached.mapped = cached.mapped._replace(empty=empty)
@@ -80,14 +82,19 @@ def _places(loaded: Loaded) -> dict[Assertion, tuple[str, int]]:
     }
 
 
-def _counts(places: dict[Assertion, tuple[str, int]]) -> dict[Assertion, int]:
-    totals = dict(spi.rows(_COUNTS, list({watch for watch, _ in places.values()})))
-    return {each: totals[watch][at] for each, (watch, at) in places.items() if watch in totals}
+def _counts(loaded: Loaded, places: dict[Assertion, tuple[str, int]]) -> dict[Assertion, int]:
+    watched = {each.watch: each.oid for each in loaded.tables.values() if each.watch}
+    totals = dict(spi.rows(_COUNTS, list(watched), list(watched.values())))
+    return {
+        each: totals[watch][at]
+        for each, (watch, at) in places.items()
+        if at < len(totals.get(watch, ()))
+    }
 
 
 def counted_rows(loaded: Loaded) -> dict[Assertion, int]:
     """The number of rows that give a fact, where the caller may know it."""
-    return _counts(_places(loaded))
+    return _counts(loaded, _places(loaded))
 
 
 def mapped_summary_rows(schema: str) -> Iterator[tuple[str, list[str], int | None]]:
@@ -106,4 +113,4 @@ def mapped_summary_rows(schema: str) -> Iterator[tuple[str, list[str], int | Non
 
 def summarize_mappings(schema: str) -> None:
     lock_mappings(schema)
-    settle(schema, recount=True)
+    settle(schema, recount=lambda name: True)

@@ -49,6 +49,10 @@ class Registered:
         return {name: TableColumn(name, SqlType(*kind), must) for name, kind, must in described}
 
     @property
+    def _place(self) -> tuple[str, str]:
+        return self.description.get("schema", self.schema), self.description.get("name", self.name)
+
+    @property
     def mapped(self) -> MappedTable:
         """A query that reads a dropped table or column gets PostgreSQL's own error."""
         known = {**{each.name: each for each in _ROW_ID}, **self.live}
@@ -56,8 +60,7 @@ class Registered:
         keys += [frozenset(each.name for each in _ROW_ID)] * self.description.get("has_row_ids", 0)
         rows = self.description.get("rows", -1)
         table = UserTable(
-            self.description.get("schema", self.schema),
-            self.description.get("name", self.name),
+            *self._place,
             keys=tuple(keys),
             rows=rows if rows > 0 else UNKNOWN_ROWS,
         )
@@ -66,9 +69,8 @@ class Registered:
 
     @property
     def stamp(self) -> Stamp:
-        table = self.mapped.table
         types = sha256(repr([each.sql_type for each in self.live.values()]).encode()).hexdigest()
-        return Stamp(table.schema, table.name, tuple(self.columns), types[:12])
+        return Stamp(*self._place, tuple(self.columns), types[:12])
 
 
 def read_tables(schema: str) -> dict[str, Registered]:

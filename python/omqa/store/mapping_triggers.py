@@ -39,16 +39,20 @@ BEGIN
     change := {emptied};
   END IF;
   IF change IS NULL OR 0 <> ANY (change) THEN
-    {append}, change);
+    {append} ('{watch}', {root}, change);
     IF omqa_internal.new_token() & 63 = 0 THEN
-      PERFORM omqa_internal.fold_counts('{watch}');
+      PERFORM omqa_internal.fold_counts('{watch}', {root});
     END IF;
   END IF;
   RETURN NULL;
 EXCEPTION WHEN OTHERS OR assert_failure THEN
   BEGIN
-    {append}, NULL);
-    PERFORM omqa_internal.fold_counts('{watch}');
+    {append} ('{watch}', {root}, NULL);
+    BEGIN
+      PERFORM omqa_internal.fold_counts('{watch}', {root});
+    EXCEPTION WHEN OTHERS THEN
+      NULL;
+    END;
   EXCEPTION WHEN OTHERS THEN
     NULL;
   END;
@@ -74,11 +78,12 @@ def watch_table(schema: str, table: Registered, counters: Sequence[Counter]) -> 
     if table.oid is None or not table.live or not spi.value(_CAN_BE_COUNTED, table.oid):
         return
     try:
-        with spi.subtransaction():
+        with spi.setting("standard_conforming_strings", "on"):
             _watch(schema, table, counters)
     except plpy.SPIError as error:
-        # A condition fails on some row, or a column is gone. Queries will say so themselves.
-        if not (getattr(error, "sqlstate", None) or "").startswith(("22", "42")):
+        # A condition fails on some row, a column is gone, or this transaction is still using the
+        # table. Queries do without counts.
+        if not (getattr(error, "sqlstate", None) or "").startswith(("22", "42", "55006")):
             raise
 
 
@@ -110,7 +115,8 @@ def _watch(schema: str, table: Registered, counters: Sequence[Counter]) -> None:
         removed=", ".join(f"-{each}" for each in counts),
         columns=columns,
         watch=watch,
-        append=f"{_APPEND} ('{watch}', {'TG_RELID' if is_alone else _ROOT}",
+        append=_APPEND,
+        root="TG_RELID" if is_alone else _ROOT,
         emptied=f"omqa_internal.counts_undone('{watch}', TG_RELID)" if is_alone else "NULL",
     )
     spi.run(

@@ -1,6 +1,7 @@
 """The mappings of a knowledge base: reading them, and keeping triggers in step with them."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import plpy
@@ -20,6 +21,8 @@ class Row(NamedTuple):
     number: int
     name: str
     has_triggers: bool
+    is_own: bool
+    """Whether the caller made it."""
     definition: Definition
 
 
@@ -29,26 +32,41 @@ class Loaded(NamedTuple):
     mappings: Mappings
 
 
-def load_mappings(schema: str) -> Loaded:
+def load_mappings(schema: str, *, may_run_sources: bool = False) -> Loaded:
+    """Without `may_run_sources`, what a source computes keeps the type that it had when mapped."""
     tables = read_tables(schema)
-    sql = f"SELECT number, name, has_triggers, definition FROM {schema}.mappings ORDER BY number"
     rows = []
-    for number, name, has_triggers, text in spi.rows(sql):
+    for number, name, has_triggers, is_own, text in spi.rows(
+        "SELECT number, name, has_triggers, mapper = current_user AS is_own, definition "
+        f"FROM {schema}.mappings ORDER BY number"
+    ):
         checkpoint()
-        definition = read_definition(text)
-        views = tuple((_retyped(source, tables), patterns) for source, patterns in definition.views)
-        rows.append(Row(number, name, has_triggers, definition._replace(views=views)))
-    mapped = {key: table.mapped for key, table in tables.items()}
-    return Loaded(rows, tables, Mappings(((row.name, row.definition) for row in rows), mapped))
+        rows.append(Row(number, name, has_triggers, is_own, read_definition(text)))
+
+    def current(definition: Definition) -> Definition:
+        views = ((_renamed(source, tables), patterns) for source, patterns in definition.views)
+        return definition._replace(views=tuple(views))
+
+    mappings = Mappings(
+        ((row.name, current(row.definition)) for row in rows),
+        {key: table.mapped for key, table in tables.items()},
+        lambda source: _retyped(source, tables) if may_run_sources else source,
+    )
+    return Loaded(rows, tables, mappings)
+
+
+def _renamed(source: Source, tables: dict[str, Registered]) -> Source:
+    if not source.stamps:
+        return source
+    own = [tables[each] for each in source.tables]
+    stamps, live = [each.stamp for each in own], [each.live for each in own]
+    return source._replace(sql=with_old_names(source.sql, source.stamps, stamps, live))
 
 
 def _retyped(source: Source, tables: dict[str, Registered]) -> Source:
-    """The source after its tables were altered: what it computes may have another type."""
-    stamps = [tables[each].stamp for each in source.tables] if source.stamps else []
-    if stamps == list(source.stamps):
+    """What a source computes may have another type since its tables were altered."""
+    if [each.types for each in source.stamps] == [tables[t].stamp.types for t in source.tables]:
         return source
-    live = [tables[each].live for each in source.tables]
-    source = source._replace(sql=with_old_names(source.sql, source.stamps, stamps, live))
     computed = [k for k, (*_, value) in source.outputs.items() if not (value and value.is_column)]
     try:
         result = plpy.execute(f"SELECT * FROM ({source.sql}) s LIMIT 0")
@@ -78,31 +96,41 @@ def lock_mappings(schema: str) -> None:
     spi.run(f"LOCK {schema}.mappings IN SHARE ROW EXCLUSIVE MODE")
 
 
-def settle(schema: str, *, recount: bool = False) -> None:
-    """After a change: bring the triggers, and the names that rows give, in line with it."""
+def settle(schema: str, recount: Callable[[str], bool] = lambda name: False) -> None:
+    """After a change: bring the triggers, and the names that rows give, in line with it.
+
+    `recount` tells of a mapping's name whether to read its rows again even if nothing is missing.
+    """
     from omqa.store.mapping_triggers import MOST_COUNTERS, watch_table
 
-    rows, tables, mappings = load_mappings(schema)
+    rows, tables, mappings = load_mappings(schema, may_run_sources=True)
     forget_unused(
         tables, {t for row in rows for view in row.definition.views for t in view[0].tables}
     )
-    with_triggers = {row.name for row in rows if row.has_triggers}
-    wanted: dict[str, dict[str, Counter]] = {key: {} for key in tables}
-    for each in mappings.assertions:
-        if each.mapping in with_triggers and (counter := each.counter):
-            wanted[counter.table][counter.key] = counter
+    own = [row for row in rows if row.is_own]
+    wanted = _counters(rows, mappings)
+    ours = _counters(own, mappings)
+    again = _counters([row for row in own if recount(row.name)], mappings)
     # In one order, so that two callers cannot deadlock.
     for table in sorted(tables.values(), key=lambda table: table.oid or 0):
         checkpoint()
-        counters = list(wanted[table.id].values())[:MOST_COUNTERS]
-        if not counters:
-            if table.has_triggers:
-                drop_triggers(schema, table)
-        elif recount or not {each.key for each in counters}.issubset(table.counters or ()):
+        counters = list(ours[table.id].values())[:MOST_COUNTERS]
+        if table.has_triggers and not wanted[table.id]:
+            drop_triggers(schema, table)
+        elif again[table.id] or not {each.key for each in counters} <= set(table.counters or ()):
             watch_table(schema, table, counters)
-    _note_names(
-        schema, [row for row in rows if recount or not row.definition.computed_names], mappings
-    )
+    unnamed = [row for row in own if recount(row.name) or not row.definition.computed_names]
+    _note_names(schema, unnamed, mappings)
+
+
+def _counters(rows: Sequence[Row], mappings: Mappings) -> defaultdict[str, dict[str, Counter]]:
+    """What these mappings want counted, by table and key."""
+    names = {row.name for row in rows if row.has_triggers}
+    wanted: defaultdict[str, dict[str, Counter]] = defaultdict(dict)
+    for each in mappings.assertions:
+        if each.mapping in names and (counter := each.counter):
+            wanted[counter.table][counter.key] = counter
+    return wanted
 
 
 def _note_names(schema: str, rows: Sequence[Row], mappings: Mappings) -> None:
