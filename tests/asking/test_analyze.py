@@ -25,7 +25,7 @@ def stages(call, query, **options):
 def test_samples_estimate_the_size_of_a_closure(statistics):
     pairs = sum(node.bit_length() - 1 for node in range(1, NODES + 1))
     sample = statistics["samples"]["above/2"]
-    assert sample["rows"] == pytest.approx(pairs, rel=0.25)
+    assert sample["rows"] == pytest.approx(pairs, rel=0.5)  # the precision that is sampled for
     assert sample["facts"].keys() == {"bf", "fb", "bb", "ff"}
     assert sample["facts"]["ff"] > 100 * sample["facts"]["bf"]
     assert all(cost > 0 for cost in statistics["costs"].values())

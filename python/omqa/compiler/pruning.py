@@ -19,9 +19,9 @@ _SHOWN_BRANCHES = 5000
 
 def prune_by_summary(program: Program, context: Context) -> Program:
     narrower = narrower_for(program, context)
-    narrower.dropped = dropped = None if context.stages is None else []
+    narrower.dropped = None if context.stages is None else []
     pruned = narrow(program, narrower)
-    _explain(program, pruned, dropped or [], "the summary", context)
+    _explain(program, pruned, narrower.dropped or [], "the summary", context)
     return pruned
 
 

@@ -65,7 +65,7 @@ class OrderedLowering(StoredLowering):
                     )
             goal = goals[step.goal]
             new = [term for term in goal.args if isinstance(term, Var) and term not in bound]
-            source = self._bounded(goal, domains, required.intersection(new), step.is_probe)
+            source = self._bounded(goal, domains, set(new) & required, step.is_probe)
             if step.distinct_on is not None and (len(goals) > 1 or tests):
                 new = [variable for variable in new if variable in step.distinct_on]
                 source = Alternatives(step.distinct_on, (Join(step.distinct_on, (source,)),), True)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from json import dumps
+from typing import Any
 
 from sqlglot import exp
 
 from omqa.compiler.context import Context
 from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
+from omqa.logic.algebra import Program
 from omqa.server.dl_explain import bounds_stages
 from omqa.server.entry import say
 from omqa.server.plans import cached_statement, open_context, required
@@ -49,7 +51,8 @@ def sql(cq: str | None, kb: str | None, options: object, bind: object) -> str:
 
 def rewrite(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[str]:
     context = open_context(kb, options)
-    context.rewritings = programs = []
+    programs: list[Program] = []
+    context.rewritings = programs
     compile_once(cq, context, bind)
     printer = context.printer()
     for number, program in enumerate(programs, 1):
@@ -58,7 +61,8 @@ def rewrite(cq: str | None, kb: str | None, options: object, bind: object) -> It
 
 def explain(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[str]:
     context = open_context(kb, options)
-    context.stages = stages = []
+    stages: list[dict[str, Any]] = []
+    context.stages = stages
     context.record("open", knowledge_base=kb)
     text = _formatted(compile_once(cq, context, bind), context)
     context.record("sql", characters=len(text))

@@ -26,7 +26,7 @@ class Summary:
 
     def plans_alike(self, other: "Summary") -> bool:
         """Whether the same counts are zero and the same are full, which is all that a plan relies
-        on. Each predicate must be about as large too, so that joins are ordered anew as it grows."""
+        on. Each predicate must be about as large too, or its joins need ordering anew."""
         ours = (self.sizes.keys(), self.tags, self.mapped, self.overlaps, self.facts.keys())
         if ours != (
             other.sizes.keys(),
