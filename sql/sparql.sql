@@ -1,6 +1,7 @@
 -- SPARQL results in the formats of the W3C. They are compiled and run as in omqa_answer.
 
-CREATE FUNCTION omqa_internal.sparql_statement(shape text, cq text, kb text, options jsonb, bind jsonb)
+CREATE FUNCTION omqa_internal.sparql_statement(
+  shape text, cq text, kb text, options jsonb, bind jsonb)
 RETURNS text STABLE AS @python(sparql.statement);
 
 CREATE FUNCTION omqa_sparql(

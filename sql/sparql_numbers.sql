@@ -1,6 +1,7 @@
 -- Numbers in SPARQL expressions. Here and in the other sparql_* files an error is NULL: nothing
--- raises, and nothing catches, as that would forbid parallel plans. Bodies written with RETURN
--- are bound when created, so they need no search_path and can be inlined.
+-- raises, and nothing catches, as that would forbid parallel plans. Small functions have SQL
+-- bodies, which are bound when created and can be inlined. The others are PL/pgSQL: a SQL function
+-- that is not inlined is planned again at each call from another.
 
 -- Arithmetic promotes to the higher rank: 1 integer, 2 decimal, 3 float, 4 double.
 CREATE FUNCTION omqa_internal.sparql_rank(tag text) RETURNS integer IMMUTABLE PARALLEL SAFE
@@ -15,7 +16,8 @@ RETURN CASE WHEN starts_with(tag, 'http://www.w3.org/2001/XMLSchema#') THEN CASE
 END END;
 
 CREATE FUNCTION omqa_internal.sparql_rank_tag(rank integer) RETURNS text IMMUTABLE PARALLEL SAFE
-RETURN 'http://www.w3.org/2001/XMLSchema#' || (ARRAY['integer', 'decimal', 'float', 'double'])[rank];
+RETURN 'http://www.w3.org/2001/XMLSchema#'
+    || (ARRAY['integer', 'decimal', 'float', 'double'])[rank];
 
 CREATE FUNCTION omqa_internal.sparql_finite(value numeric) RETURNS numeric IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN value > '-Infinity' AND value < 'Infinity' THEN value END;
@@ -33,15 +35,17 @@ RETURN CASE
 END;
 
 CREATE FUNCTION omqa_internal.sparql_promoted(value numeric, rank integer, target integer)
-RETURNS numeric IMMUTABLE STRICT PARALLEL SAFE
+RETURNS numeric
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN rank = target OR target < 3 THEN value
     WHEN rank = 3 THEN value::float4::float8::text::numeric
     ELSE omqa_internal.sparql_rounded(value, target)
 END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_in_range(value numeric, tag text) RETURNS numeric
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN CASE substr(tag, 34)
     WHEN 'long' THEN value BETWEEN -9223372036854775808 AND 9223372036854775807
     WHEN 'int' THEN value BETWEEN -2147483648 AND 2147483647
@@ -57,9 +61,10 @@ RETURN CASE WHEN CASE substr(tag, 34)
     WHEN 'unsignedByte' THEN value BETWEEN 0 AND 255
     ELSE true
 END THEN value END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_floating(lexical text, rank integer) RETURNS numeric
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN lexical ~ '^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?0*[0-9]{1,4})?$'
         THEN omqa_internal.sparql_rounded(lexical::numeric, rank)
@@ -67,10 +72,11 @@ RETURN CASE
         THEN omqa_internal.sparql_rounded(regexp_replace(lexical, '[0-9]+$', '9999')::numeric, rank)
     WHEN lexical IN ('INF', '+INF', '-INF', 'NaN') THEN lexical::numeric
 END;
+END $$;
 
 -- The value of a literal, if it is a well-formed number of at most 1,000 characters.
 CREATE FUNCTION omqa_internal.sparql_number(lexical text, tag text) RETURNS numeric
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN octet_length(lexical) > 1000 THEN NULL
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#integer'
@@ -84,10 +90,11 @@ RETURN CASE
     WHEN omqa_internal.sparql_rank(tag) = 1 AND lexical ~ '^[+-]?[0-9]+$'
         THEN omqa_internal.sparql_in_range(lexical::numeric, tag)
 END;
+END $$;
 
 -- As XPath casts a number to a string: an exponent only for very large and very small floats.
 CREATE FUNCTION omqa_internal.sparql_number_text(value numeric, rank integer) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN rank < 3 OR value = 0 OR (abs(value) >= 1e-6 AND abs(value) < 1e6)
         THEN trim_scale(value)::text
@@ -96,6 +103,7 @@ RETURN CASE
         ltrim(to_char(value, '9.9999999999999999EEEE') COLLATE "C"),
         '([.][0-9]([0-9]*[1-9])?)0*e[+]?(-?)0*', '\1E\3')
 END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_quotient(dividend numeric, divisor numeric) RETURNS numeric
 IMMUTABLE PARALLEL SAFE
@@ -128,7 +136,8 @@ END $$;
 
 -- NaN is neither equal to anything, nor less, nor greater.
 CREATE FUNCTION omqa_internal.sparql_compare(a numeric, operator text, b numeric) RETURNS boolean
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN a <> 'NaN' AND b <> 'NaN' AND CASE operator
     WHEN '=' THEN a = b WHEN '<' THEN a < b WHEN '<=' THEN a <= b WHEN '>' THEN a > b ELSE a >= b
 END;
+END $$;

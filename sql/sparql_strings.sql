@@ -11,44 +11,52 @@ EXCEPTION WHEN undefined_object THEN
 END $$;
 
 CREATE FUNCTION omqa_internal.sparql_concatenated(parts text[]) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN array_position(parts, NULL) IS NULL THEN array_to_string(parts, '') END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_before(whole text, part text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN left(whole, GREATEST(strpos(whole, part) - 1, 0));
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_after(whole text, part text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN COALESCE(substr(whole, NULLIF(strpos(whole, part), 0) + length(part)), '');
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_substring(whole text, start numeric, count numeric)
-RETURNS text IMMUTABLE STRICT PARALLEL SAFE
+RETURNS text
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN start + count = 'NaN' THEN '' ELSE substr(
     left(whole, LEAST(GREATEST(floor(start + 0.5) + floor(count + 0.5) - 1, 0), 2e9)::integer),
     LEAST(GREATEST(floor(start + 0.5), 1), 2e9)::integer
 ) END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_percent_encoded(plain text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN plain COLLATE "C" ~ '^[A-Za-z0-9._~-]*$' THEN plain ELSE (
     SELECT string_agg(CASE WHEN letter COLLATE "C" ~ '[A-Za-z0-9._~-]' THEN letter ELSE
         regexp_replace(upper(encode(convert_to(letter, 'UTF8'), 'hex')), '..', '%\&', 'g')
     END, '' ORDER BY position)
     FROM string_to_table(plain, NULL) WITH ORDINALITY AS letters(letter, position)
 ) END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_language_matches(language text, range text) RETURNS boolean
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN range = '*' THEN language <> ''
     ELSE starts_with(lower(language COLLATE "C") || '-', lower(range COLLATE "C") || '-') END;
+END $$;
 
 -- FIPS 180-4. PostgreSQL has the other hashes built in.
 CREATE FUNCTION omqa_internal.sparql_sha1(message bytea) RETURNS bytea
 IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
     mask CONSTANT bigint := 4294967295;
-    padded bytea := message || decode('80' || repeat('00', (119 - length(message) % 64) % 64), 'hex')
+    padded bytea := message
+        || decode('80' || repeat('00', (119 - length(message) % 64) % 64), 'hex')
         || int8send(length(message) * 8::bigint);
     state bigint[] := '{1732584193, 4023233417, 2562383102, 271733878, 3285377520}';
     words bigint[];
@@ -83,7 +91,7 @@ END $$;
 
 -- What a class escape of XPath matches, as the inside of a bracket expression.
 CREATE FUNCTION omqa_internal.sparql_regex_class(escape text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE lower(left(escape, 2) COLLATE "C") || substr(escape, 3)
     WHEN '\i' THEN '[:alpha:]_:'
     WHEN '\c' THEN '[:alnum:]_:.\-'
@@ -96,6 +104,7 @@ RETURN CASE lower(left(escape, 2) COLLATE "C") || substr(escape, 3)
     WHEN '\p{Cc}' THEN '[:cntrl:]'
     WHEN '\p{IsBasicLatin}' THEN '\u0001-\u007f'
 END;
+END $$;
 
 -- An XPath regular expression in PostgreSQL's dialect, or NULL if it is none. Only trying shows
 -- that, so this one function is not parallel safe. The compiler calls it for constant patterns.
@@ -154,7 +163,7 @@ END $$;
 
 -- An XPath replacement string in PostgreSQL's dialect.
 CREATE FUNCTION omqa_internal.sparql_replacement(replacement text, flags text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN flags ~ 'q' THEN replace(replacement, '\', '\\')
     WHEN replacement ~ '^([^\\$]|\\[\\$]|\$[0-9])*$' THEN (
         SELECT COALESCE(string_agg(CASE
@@ -164,9 +173,12 @@ RETURN CASE WHEN flags ~ 'q' THEN replace(replacement, '\', '\\')
         FROM regexp_matches(replacement, '[\\$].|[^\\$]+', 'g')
             WITH ORDINALITY AS tokens(token, position))
 END;
+END $$;
 
 -- A pattern that matches the empty string is an error.
 CREATE FUNCTION omqa_internal.sparql_replace(source text, pattern text, replacement text)
-RETURNS text IMMUTABLE STRICT PARALLEL SAFE
+RETURNS text
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN '' COLLATE omqa_internal.sparql_unicode !~ pattern THEN
     regexp_replace(source COLLATE omqa_internal.sparql_unicode, pattern, replacement, 'g') END;
+END $$;

@@ -7,16 +7,18 @@ RETURN CASE lexical
 
 -- The effective boolean value.
 CREATE FUNCTION omqa_internal.sparql_truth(lexical text, tag text) RETURNS boolean
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#boolean' THEN lexical IN ('true', '1')
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#string' OR starts_with(tag, '@') THEN lexical <> ''
     WHEN omqa_internal.sparql_rank(tag) IS NOT NULL
         THEN COALESCE(omqa_internal.sparql_number(lexical, tag), 0) NOT IN (0, 'NaN')
 END;
+END $$;
 
 -- Terms sort by family, then by value, then by text. Unbound comes before them all.
-CREATE TYPE omqa_internal.sparql_sort_key AS (family integer, value numeric, lexical text COLLATE "C");
+CREATE TYPE omqa_internal.sparql_sort_key
+AS (family integer, value numeric, lexical text COLLATE "C");
 
 CREATE FUNCTION omqa_internal.sparql_valued(family integer, value numeric, lexical text)
 RETURNS omqa_internal.sparql_sort_key IMMUTABLE PARALLEL SAFE
@@ -25,7 +27,8 @@ RETURN CASE WHEN value IS NULL THEN ROW(9, 0, lexical)::omqa_internal.sparql_sor
 
 -- Family 9 holds the literals whose values are unknown: other datatypes, and ill-typed ones.
 CREATE FUNCTION omqa_internal.sparql_sort_key(lexical text, tag text)
-RETURNS omqa_internal.sparql_sort_key IMMUTABLE STRICT PARALLEL SAFE
+RETURNS omqa_internal.sparql_sort_key
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN tag = '_:' THEN ROW(1, 0, lexical)::omqa_internal.sparql_sort_key
     WHEN tag = '<>' THEN ROW(2, 0, lexical)::omqa_internal.sparql_sort_key
@@ -37,11 +40,12 @@ RETURN CASE
         THEN omqa_internal.sparql_valued(4, omqa_internal.sparql_boolean(lexical)::integer, lexical)
     ELSE omqa_internal.sparql_valued(5, omqa_internal.sparql_moment(lexical, tag), lexical)
 END;
+END $$;
 
 -- `=` for two terms that could not be compared by value. Different literals are an error unless
 -- their values are known to differ.
 CREATE FUNCTION omqa_internal.sparql_equal(a text, a_tag text, b text, b_tag text) RETURNS boolean
-IMMUTABLE STRICT PARALLEL SAFE
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN a = b AND a_tag = b_tag THEN true
     WHEN a_tag IN ('<>', '_:') OR b_tag IN ('<>', '_:') THEN false
@@ -52,6 +56,7 @@ RETURN CASE
     WHEN (omqa_internal.sparql_sort_key(a, a_tag)).family < 9
         AND (omqa_internal.sparql_sort_key(b, b_tag)).family < 9 THEN false
 END;
+END $$;
 
 CREATE FUNCTION omqa_internal.sparql_language(tag text) RETURNS text IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN starts_with(tag, '@') THEN substr(tag, 2) ELSE '' END;
@@ -98,7 +103,8 @@ BEGIN
 END $$;
 
 CREATE FUNCTION omqa_internal.sparql_cast_number(lexical text, tag text, target text)
-RETURNS numeric IMMUTABLE STRICT PARALLEL SAFE
+RETURNS numeric
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#string'
         THEN omqa_internal.sparql_number(btrim(lexical, E' \t\n\r'), target)
@@ -111,6 +117,7 @@ RETURN CASE
     ELSE omqa_internal.sparql_promoted(omqa_internal.sparql_number(lexical, tag),
         omqa_internal.sparql_rank(tag), omqa_internal.sparql_rank(target))
 END;
+END $$;
 
 -- The text of a term cast to xsd:string, boolean, dateTime, date or anyURI.
 CREATE FUNCTION omqa_internal.sparql_cast(lexical text, tag text, target text) RETURNS text
@@ -146,7 +153,7 @@ END $$;
 
 -- A term as in the SPARQL 1.1 Query Results JSON Format.
 CREATE FUNCTION omqa_internal.sparql_json(lexical text, tag text) RETURNS jsonb
-STABLE STRICT PARALLEL SAFE
+STABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN tag = '<>' THEN jsonb_build_object('type', 'uri', 'value', lexical)
     WHEN tag = '_:' THEN jsonb_build_object('type', 'bnode', 'value', lexical)
@@ -156,3 +163,4 @@ RETURN CASE
         THEN jsonb_build_object('type', 'literal', 'value', lexical, 'xml:lang', substr(tag, 2))
     ELSE jsonb_build_object('type', 'literal', 'value', lexical, 'datatype', tag)
 END;
+END $$;

@@ -64,7 +64,7 @@ class Queries:
         return shape.format(self.path(depth - 1), self.path(depth - 1))
 
     def triple(self):
-        subject = self.pick(NODES) if self.chance(0.15) else self.pick(VARIABLES[:2])
+        subject = self.pick(NODES) if self.chance(0.2) else self.pick(VARIABLES[:2])
         if self.chance(0.1):
             return f"{subject} a {self.pick([':A', ':B', '?c'])} ."
         verb = "?d" if self.chance(0.05) else self.pick(_VERBS)

@@ -160,7 +160,7 @@ def test_aggregates(empty, columns, cells, expected):
 
 def test_having_and_order_by_may_use_the_names_of_select(empty):
     query = """SELECT ?k (COUNT(*) AS ?n) { VALUES ?k { 1 2 2 3 3 3 } }
-        GROUP BY ?k HAVING (?n > 1) ORDER BY DESC(?n)"""
+        GROUP BY ?k HAVING (?n > 1) ORDER BY (1) (BOUND(?k)) (?k + 1 > 0) DESC(?n)"""
     assert empty.ordered(query) == ["3 3", "2 2"]
 
 

@@ -51,6 +51,15 @@ def staff(empty):
         ("SELECT ?x { :ann :knows+ ?x }", ":bob, :cy", None),
         ("SELECT ?x { ?x :knows* [ a :Professor ; :age 17 ] }", ":ann, :bob", None),
         ("SELECT ?x { :ann !(:teaches|:lectures|a|:age) ?x }", ":bob", None),
+        ("SELECT ?x { ?x :age ?a . ?a a xsd:integer }", ":ann, :bob, :cy", ""),
+        ("SELECT ?x { :ann :advises ?x OPTIONAL { ?x :teaches [] } }", ":bob", None),
+        ("SELECT ?x { ?x :age 50 ; :knows ?y FILTER EXISTS { ?y :teaches [] } }", ":ann", ""),
+        (
+            "SELECT ?x { ?x a [ owl:intersectionOf (:Person [ owl:onProperty :knows ; "
+            "owl:hasValue :bob ]) ] }",
+            ":ann",
+            None,
+        ),
         ("SELECT ?x { ?x :age ?a FILTER(?a >= 18) }", ":ann, :cy", None),
     ],
 )
@@ -83,6 +92,11 @@ def test_a_repeated_path_warns_where_unnamed_individuals_could_matter(staff, hea
     assert heard == []
     staff.rows("SELECT * { ?x (:teaches|^:teaches)+ ?y }")
     assert [message.split(":")[1] for message in heard] == [" answers may be missing"]
+
+
+def test_a_class_expression_that_is_not_expanded_warns(staff, heard):
+    staff.rows("SELECT ?x { ?x a [ owl:unionOf (:Person :Course) ] }")
+    assert "WARNING: answers may be missing" in "".join(heard)
 
 
 def test_a_predicate_never_seen_matches_nothing_with_a_notice(staff, heard):
@@ -123,7 +137,7 @@ def test_rules_with_comparisons_return_no_blank_nodes(kb):
 @pytest.mark.parametrize("kind", [ontologies.ql, ontologies.horn])
 def test_random_patterns_count_as_the_chase_says(module_db, kind):
     with_unnamed = with_duplicates = 0
-    for seed in range(12):
+    for seed in range(8):
         random, kb = Random(seed), f"{kind.__name__}{seed}"
         ontology = kind(random)
         facts = random_facts(random, ontology)

@@ -12,11 +12,16 @@ from math import prod
 
 from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_program, compile_queries
+from omqa.errors import Message
 from omqa.logic.atoms import TRIPLE, substitute
+from omqa.logic.datatypes import is_datatype
 from omqa.logic.rules import CQ
 from omqa.logic.terms import IRI, Const, Term, Var
 from omqa.rewrite.triples import triple_atom
+from omqa.schema.vocabulary import TYPE
+from omqa.sparql.anchors import chain_to_constant
 from omqa.sparql.choices import Choices
+from omqa.sparql.classes import without_class_expressions
 from omqa.sparql.paths import (
     UNNAMED_IN_PATH,
     Conjuncts,
@@ -37,6 +42,11 @@ from omqa.syntax.sparql_tree import Basic, Path, Triple, mentioned, walk
 # Up to so many copies of a pattern are made, for the choices of values or for `|`.
 _FEW_CHOICES = 8
 _FEW_ALTERNATIVES = 32
+_LITERAL_SUBJECT = Message(
+    "notice",
+    'with "existential": false a datatype has no members, as no triple has a literal for subject',
+    "Use FILTER(DATATYPE(?v) = …) or isLiteral(?v).",
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class BasicPatterns:
     """The variables that are used in more than one place. The others are existential."""
     bound: Mapping[Var, Const]
     choices: Choices
+    anchors: Sequence[Triple]
     as_set: bool
     """Whether duplicates make no difference."""
 
@@ -69,7 +80,11 @@ class BasicPatterns:
         return reduce(self.combiner.join, parts, Rows(bound))
 
     def _pattern(self, triples: Sequence[Triple]) -> Rows:
-        triples = tuple(single_steps(_substituted(triples, self.bound)))
+        triples = without_class_expressions(substituted(triples, self.bound), self.context)
+        triples = tuple(single_steps(triples))
+        if not self.context.options.existential and any(map(_types_a_literal, triples)):
+            self.context.say(_LITERAL_SUBJECT)
+            return NO_ROWS
         forks = [triple for triple in triples if count_alternatives(triple.predicate) > 1]
         if (
             len(forks) > 1
@@ -115,6 +130,8 @@ class BasicPatterns:
         }
         if not all(choices.values()):
             return NO_ROWS
+        if not choices:
+            alternatives = [(*own, *chain_to_constant(own, self.anchors)) for own in alternatives]
         repeats = any(is_repeat(triple) for triples in alternatives for triple in triples)
         if repeats or prod(map(len, choices.values())) > _FEW_CHOICES:
             cases = [(head, triples) for triples in alternatives]
@@ -149,16 +166,21 @@ class BasicPatterns:
                         notice_if_unknown(predicate, self.context)
 
 
+def _types_a_literal(triple: Triple) -> bool:
+    is_named = triple.predicate == TYPE and isinstance(triple.object, Const)
+    return is_named and is_datatype(atoms_of([triple])[0].predicate)
+
+
 def _copies(
     head: tuple[Var, ...], alternatives: Sequence[Conjuncts], choices: Choices
 ) -> Iterator[tuple[tuple[Term, ...], Conjuncts]]:
     for values in product(*choices.values()):
         chosen = dict(zip(choices, values, strict=True))
         for triples in alternatives:
-            yield substitute(head, chosen), _substituted(triples, chosen)
+            yield substitute(head, chosen), substituted(triples, chosen)
 
 
-def _substituted(triples: Sequence[Triple], values: Mapping[Var, Const]) -> Conjuncts:
+def substituted(triples: Sequence[Triple], values: Mapping[Var, Const]) -> Conjuncts:
     def changed(triple: Triple) -> Triple:
         subject, value = substitute((triple.subject, triple.object), values)
         verb = triple.predicate

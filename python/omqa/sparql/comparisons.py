@@ -185,7 +185,7 @@ def sort_key(value: Value) -> exp.Expr | None:
     if value.constant or not value.families:
         return None
     if value.native and sorts_natively(value):
-        return cast(value.native.value, value.native.sql_type)
+        return None if isinstance(value.native.value, exp.Boolean) else value.native.value
     if value.families <= TEXTS or value.families == {Family.IRI}:
         return by_code_point(value.text)
     return helper("sort_key", value.text, value.tag)

@@ -1,7 +1,7 @@
 """Graph patterns (SPARQL 1.1, section 18.2.2), from the inside out."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +9,12 @@ from sqlglot import exp
 
 from omqa.interrupts import checkpoint
 from omqa.logic.terms import Const, Var
-from omqa.sparql.basic import BasicPatterns
+from omqa.sparql.basic import BasicPatterns, substituted
 from omqa.sparql.choices import Choices, choices_in
 from omqa.sparql.expressions import Evaluator, coalesce
 from omqa.sparql.functions import VOLATILE
 from omqa.sparql.rows import Combiner, Rows
+from omqa.sparql.unions import into_branches
 from omqa.sparql.values import UNBOUND, Value, fixed
 from omqa.syntax.sparql_tree import (
     Basic,
@@ -27,6 +28,7 @@ from omqa.syntax.sparql_tree import (
     Part,
     Select,
     Table,
+    Triple,
     Union,
     hidden,
     mentioned,
@@ -70,6 +72,8 @@ class Patterns:
     as_set: bool
     """Whether duplicates make no difference."""
     choices: Choices = field(default_factory=dict)
+    anchors: tuple[Triple, ...] = ()
+    """What is known to hold in the solutions that the next pattern will meet."""
     outer: Mapping[Var, Value] = field(default_factory=dict)
     """Within EXISTS, the solution that is being tested."""
 
@@ -78,21 +82,28 @@ class Patterns:
         return {name: values[0] for name, values in self.bind.items() if len(values) == 1}
 
     def group(self, group: Group) -> Rows:
-        return self.filter(self._unfiltered(group), group.filters)
+        group = into_branches(group)
+        rows = self._unfiltered(group)
+        return self._after(_inlined(group.parts)).filter(rows, group.filters)
+
+    def _after(self, parts: Iterable[Part], earlier: tuple[Triple, ...] = ()) -> "Patterns":
+        """For the patterns that meet the solutions of these parts."""
+        known = {name: values[0] for name, values in self.choices.items() if len(values) == 1}
+        triples = [t for part in parts if isinstance(part, Basic) for t in part.triples]
+        return replace(self, anchors=(*earlier, *substituted(triples, known | self.bound)))
 
     def _unfiltered(self, group: Group) -> Rows:
         inner = replace(self, choices={**self.choices, **choices_in(group)})
         expressions = (group.filters, *(p.expression for p in group.parts if isinstance(p, Bind)))
         rows = self.with_several_bound(Rows(), mentioned(expressions))
-        joined: list[Part] = []
-        for part in _inlined(group.parts):
+        parts, start = list(_inlined(group.parts)), 0
+        for position, part in enumerate(parts):
             checkpoint()
             if isinstance(part, Optional | Minus | Bind):
-                rows = inner.apply(inner._join(rows, joined), part)
-                joined = []
-            else:
-                joined.append(part)
-        return inner._join(rows, joined)
+                rows = inner._after(parts[:start], self.anchors)._join(rows, parts[start:position])
+                rows = inner._after(parts[:position]).apply(rows, part)
+                start = position + 1
+        return inner._after(parts[:start], self.anchors)._join(rows, parts[start:])
 
     def with_several_bound(self, rows: Rows, variables: Sequence[Var]) -> Rows:
         """Give those variables their values for which `bind` has more than one."""
@@ -105,21 +116,24 @@ class Patterns:
     def _join(self, rows: Rows, parts: Sequence[Part]) -> Rows:
         if basics := [part for part in parts if isinstance(part, Basic)]:
             choices = {**self.choices, **self.bind}
-            patterns = BasicPatterns(self.combiner, self.shared, self.bound, choices, self.as_set)
+            patterns = BasicPatterns(
+                self.combiner, self.shared, self.bound, choices, self.anchors, self.as_set
+            )
             rows = self.combiner.join(rows, self._as_given(patterns.solutions(basics)))
+        inner = self._after(basics, self.anchors)
         for part in parts:
             match part:
                 case Group():
-                    rows = self.combiner.join(rows, self.group(part))
+                    solutions = inner.group(part)
                 case Union(branches):
-                    rows = self.combiner.join(
-                        rows, self.combiner.union([*map(self.group, branches)])
-                    )
+                    solutions = self.combiner.union([inner.group(each) for each in branches])
                 case Table():
-                    rows = self.combiner.join(rows, self._as_given(self.combiner.table(part)))
+                    solutions = self._as_given(self.combiner.table(part))
                 case Select():
-                    solutions = self.subquery(part, self.as_set, self.choices)
-                    rows = self.combiner.join(rows, self._as_given(solutions))
+                    solutions = self._as_given(self.subquery(part, self.as_set, self.choices))
+                case _:
+                    continue
+            rows = self.combiner.join(rows, solutions)
         return rows
 
     def _as_given(self, rows: Rows) -> Rows:

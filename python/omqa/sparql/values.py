@@ -14,7 +14,17 @@ from omqa.compiler.context import Context
 from omqa.logic.namespaces import XSD_STRING
 from omqa.logic.terms import Const
 from omqa.sparql.encodings import Computed, Fixed, Lexical, Nullable
-from omqa.sparql.families import BOOLEAN, TAGS_OF, Family, Tags, either, families_of, family_of
+from omqa.sparql.families import (
+    BOOLEAN,
+    DECIMAL,
+    INTEGER,
+    TAGS_OF,
+    Family,
+    Tags,
+    either,
+    families_of,
+    family_of,
+)
 from omqa.sparql.nodes import (
     FALSE,
     TRUE,
@@ -30,6 +40,9 @@ from omqa.sparql.nodes import (
     only_if,
 )
 from omqa.sqlgen.encoding import Encoding, Native, Spelled, Stored
+
+# Mapped columns and computed values of these types are spelled alike.
+_CANONICAL = [frozenset({tag}) for tag in (BOOLEAN, INTEGER, DECIMAL)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +162,8 @@ def in_one_encoding(values: Sequence[Value], context: Context) -> list[Value]:
             return tuple(map(null, encoding.types))
         if isinstance(encoding, Stored):
             return value.columns or (cast(context.ids[value.constant], "bigint"),)  # type: ignore[index]
+        if isinstance(encoding, Computed) and value.native:
+            return (cast(value.native.value, encoding.types[0]),)
         if value.encoding == encoding:
             return value.normal_columns()
         return (value.text, only_if(value.is_bound, value.tag))[: len(encoding.types)]
@@ -164,6 +179,8 @@ def _common_encoding(values: Sequence[Value], context: Context) -> Encoding:
     constants = [value.constant for value in values if value.constant]
     if stored and len(stored) + len(constants) == len(values):
         return as_stored(constants, tags, context, stored)
+    if tags and tags in _CANONICAL and all(value.native for value in values):
+        return Computed(*tags)
     return Lexical(*tags) if tags and len(tags) == 1 else Spelled(tags)
 
 
