@@ -12,18 +12,23 @@ from omqa.compiler.context import Context
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values
-from omqa.logic.atoms import Atom, Predicate, substitute, variables
+from omqa.logic.atoms import INTERNAL, Atom, Predicate, substitute, variables
 from omqa.logic.homomorphism import unify
-from omqa.logic.namespaces import XSD
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Const, Term, Var, iri
+from omqa.plan.bundles import FactBundle, RowBundle, can_bundle
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of
 from omqa.rewrite.unfold import unfold
 from omqa.schema.graph import MOST_ROWS
-from omqa.schema.reach import TESTS, reach_of
+from omqa.schema.reach import ANYTHING, TESTS, reach_of
 
-_KEY = Var("^source")
+Sources = dict[Pattern, list[Const]]
+
+_KEY, _NAME = Var("^source"), Var("^name")
+# With more sources than this in a shared table, they become one atom.
+_MOST_BRANCHES = 40
+_MOST_LISTED_ROWS = 500
 
 
 def members(
@@ -39,56 +44,99 @@ def members(
     Of the variables, only those that are `wanted` get a value. `ranges` may narrow the terms.
     """
     slots, pattern = abstract(Atom(predicates[0], args), wanted)
-    hierarchy = hierarchy_of(context.knowledge.theory)
-    names_by_source: dict[Pattern, list[Const]] = {}
+    sources = _sources(predicates, pattern, [ranges.get(slot, ANYTHING) for slot in slots], context)
+    outer = tuple(term for term in slots if isinstance(term, Var))
+    bundles = list(_take_bundles(sources, slots, context))
+    branches: list[Conjunction] = []
+    rows: list[tuple[Const, Const]] = []
+    for number, (source, names) in enumerate(sources.items()):
+        checkpoint()
+        found = list(_branches(source, slots, context))
+        if found and name:
+            key = iri(f"{INTERNAL}{number}")
+            rows += [(key, each) for each in names]
+            found = [Conjunction((*each.head, key), each.goals) for each in found]
+        branches += found
+    if name is None:
+        branches += [Conjunction(each.head[:-1], each.goals) for each in bundles]
+        return (Union(outer, tuple(branches)),)
+    if not bundles:
+        return Union((*outer, _KEY), tuple(branches)), one_of((_KEY, name), rows, context)
+    if branches:
+        listed = Union((*outer, _KEY), tuple(branches)), one_of((_KEY, _NAME), rows, context)
+        bundles.append(Conjunction((*outer, _NAME), listed))
+    return (Union((*outer, name), tuple(bundles)),)
+
+
+def one_of(args: tuple[Term, ...], rows: Sequence[tuple[Const, ...]], context: Context) -> Goal:
+    """Holds when `args` is one of the rows, which are distinct."""
+    if len(rows) > _MOST_LISTED_ROWS and can_bundle(context):
+        return RowBundle.of(rows, context)(*args)
+    return Values(args, tuple(rows))
+
+
+def _sources(
+    predicates: Sequence[Predicate], pattern: Pattern, ranges: Sequence[int], context: Context
+) -> Sources:
+    """The patterns that can give any of the predicates a fact, with the names of those."""
+    hierarchy, reach = hierarchy_of(context.knowledge.theory), reach_of(context)
+    possible = reach.holding(ranges[0] if ranges else ANYTHING)
+    sources: Sources = {}
     size = 0
     for predicate in predicates:
-        own = Pattern(pattern.head, Atom(predicate, pattern.atom.args))
-        sources = hierarchy.closure(own).patterns
+        below = hierarchy.closure(Pattern(pattern.head, Atom(predicate, pattern.atom.args)))
         named = iri(predicate.name)
-        for source in sources:
-            names_by_source.setdefault(source, []).append(named)
-        if (size := size + len(sources)) > 10 * MOST_ROWS:
+        for source in below.patterns:
+            if source.atom.predicate in possible or Const in map(type, source.head):
+                sources.setdefault(source, []).append(named)
+        if (size := size + len(below.patterns)) > 10 * MOST_ROWS:
             raise LimitExceeded(
                 "a variable class or property ranges over too deep a hierarchy",
                 hint="Name the class or the property, or the subject.",
             )
-
-    branches: list[Conjunction] = []
-    rows: list[tuple[Const, Const]] = []
-    keys: set[Const] = set()
-    for source, names in names_by_source.items():
-        checkpoint()
-        found = list(_branches(source, slots, ranges, context))
-        if found and name:
-            key = iri(source.atom.predicate.name)
-            if key in keys:
-                key = Const(str(len(keys)), XSD + "integer")
-            keys.add(key)
-            rows += [(key, each) for each in names]
-            found = [Conjunction((*each.head, key), each.goals) for each in found]
-        branches += found
-    outer = tuple(term for term in slots if isinstance(term, Var))
-    if name is None:
-        return (Union(outer, tuple(branches)),)
-    return Union((*outer, _KEY), tuple(branches)), Values((_KEY, name), tuple(rows))
-
-
-def _branches(
-    source: Pattern, slots: Sequence[Term], ranges: Mapping[Term, int], context: Context
-) -> Iterator[Conjunction]:
-    """How one pattern holds other than through the hierarchy. Heads have the slots' variables."""
-    head, atom = source
-    narrowed = {
-        inner: ranges[slot] for inner, slot in zip(head, slots, strict=True) if slot in ranges
+    return {
+        source: names
+        for source, names in sources.items()
+        if reach.ranges([source.atom], dict(zip(source.head, ranges, strict=True))) is not None
     }
-    if reach_of(context).ranges([atom], narrowed) is None:
+
+
+def _take_bundles(
+    sources: Sources, slots: Sequence[Term], context: Context
+) -> Iterator[Conjunction]:
+    """Remove the plain sources of which a shared table has many. The heads end with the name."""
+    knowledge = context.knowledge
+    if not can_bundle(context):
         return
-    if constants := [(head[n], slot) for n, slot in enumerate(slots) if isinstance(slot, Const)]:
-        if (unifier := unify(constants)) is None:
-            return
-        kept = (head[n] for n, slot in enumerate(slots) if isinstance(slot, Var))
-        head, atom = substitute(kept, unifier), atom.substitute(unifier)
+    alike: dict[object, list[Pattern]] = {}
+    for source in sources:
+        checkpoint()
+        head, (predicate, args) = source
+        if has_facts(predicate, context) and predicate not in TESTS:
+            place = knowledge.layout.locations[predicate]
+            if place.predicate_id is not None and predicate not in knowledge.theory.datalog:
+                alike.setdefault((place.table, head, args), []).append(source)
+    for group in (each for each in alike.values() if len(each) > _MOST_BRANCHES):
+        names = {source.atom.predicate: sources.pop(source) for source in group}
+        bundle = FactBundle.of(names, context)
+        if (fixed := _with_constants(group[0], slots)) is not None:
+            yield Conjunction((*fixed.head, _NAME), (bundle(*fixed.atom.args, _NAME, _KEY),))
+
+
+def _with_constants(source: Pattern, slots: Sequence[Term]) -> Pattern | None:
+    """With the slots' constants moved from the head into the atom."""
+    pairs = list(zip(source.head, slots, strict=True))
+    if (unifier := unify(pair for pair in pairs if isinstance(pair[1], Const))) is None:
+        return None
+    kept = (term for term, slot in pairs if isinstance(slot, Var))
+    return Pattern(substitute(kept, unifier), source.atom.substitute(unifier))
+
+
+def _branches(source: Pattern, slots: Sequence[Term], context: Context) -> Iterator[Conjunction]:
+    """How one pattern holds other than through the hierarchy. Heads have the slots' variables."""
+    if (fixed := _with_constants(source, slots)) is None:
+        return
+    head, atom = fixed
     theory, predicate = context.knowledge.theory, atom.predicate
     # A definition holds of named terms only. What its rules say of the others takes rewriting.
     is_horn = theory.forest and predicate in theory.datalog and set(variables([atom])) - set(head)

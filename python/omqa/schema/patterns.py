@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Union, Values
+from omqa.logic.algebra import Conjunction, Union
 from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute, variables
 from omqa.logic.homomorphism import Substitution, unify
 from omqa.logic.terms import IRI, Const, Term, Var, iri
 from omqa.schema.graph import SchemaGraph
-from omqa.schema.members import has_facts, members
+from omqa.schema.members import has_facts, members, one_of
 from omqa.schema.reach import ANYTHING, NAMED, TESTS, Ranges, ranges_of_constants, reach_of
 from omqa.schema.vocabulary import SCHEMA_CLASSES, SCHEMA_PROPERTIES, TYPE
 
@@ -64,7 +64,7 @@ def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Co
                 predicates = [each for each in predicates if each.name in names]
         branches += _facts(reading, predicates, kept, ranges, context)
     if rows := schema_rows(pattern, kept, graph):
-        branches.append(Conjunction(kept, (Values(kept, tuple(rows)),) if kept else ()))
+        branches.append(Conjunction(kept, (one_of(kept, rows, context),) if kept else ()))
     if (mappings := context.knowledge.mappings) and mappings.computes_names:
         branches.append(Conjunction(kept, (Atom(TRIPLE, pattern.args),)))
     return Union(kept, tuple(branches))
