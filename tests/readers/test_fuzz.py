@@ -13,8 +13,9 @@ from omqa.syntax.canonical import axiom_key
 from omqa.syntax.query_text import query_syntax
 from omqa.syntax.rule_query import read_query
 from tests.memory import Memory
+from tests.readers.constructs import EVERY_CONSTRUCT, functional, manchester, turtle
 from tests.readers.damage import damaged
-from tests.readers.samples import EVERY_CONSTRUCT, SMALL, functional, manchester, read, turtle
+from tests.readers.samples import SMALL, read
 from tests.readers.test_obo import COMMON
 
 DLGP = """@base <urn:b/> @prefix e: <urn:e#> @top t @una

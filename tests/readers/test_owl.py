@@ -7,7 +7,8 @@ import pytest
 
 from omqa.errors import ParseError
 from omqa.syntax.canonical import axiom_key
-from tests.readers.samples import EVERY_CONSTRUCT, EX, functional, manchester, read, show, turtle
+from tests.readers.constructs import EVERY_CONSTRUCT, functional, manchester, turtle
+from tests.readers.samples import EX, read, show
 
 OTHER_SYNTAXES = {"owx": "owlxml", "ofn": "functional", "rdf": "rdfxml"}
 

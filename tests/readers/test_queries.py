@@ -162,6 +162,15 @@ def test_a_bound_variable_is_replaced_in_head_and_body(value, terms, context):
     assert sorted(found) == sorted(f"(?x, {term}) age(?x, {term})" for term in terms)
 
 
+def test_a_blank_node_is_found_by_the_text_that_answers_show():
+    knowledge = Memory.of("p(_:b). p('b').")
+    bind = read_bind({"x": {"text": "_:b"}, "y": {"text": "b"}}, knowledge)
+    assert {name: [*map(str, terms)] for name, terms in bind.items()} == {
+        "x": ["_:b"],
+        "y": ['"b"'],
+    }
+
+
 def test_the_caller_learns_which_constants_were_bound(context):
     bind = read_bind({"?least": 18}, context.knowledge)
     parsed = read_query("q(x, least) :- age(x, a), a > least, knows(x, Bob)", context, bind)

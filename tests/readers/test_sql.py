@@ -3,7 +3,8 @@
 import psycopg
 import pytest
 
-from tests.readers.samples import EVERY_CONSTRUCT, EX, SMALL, functional, gzipped, turtle
+from tests.readers.constructs import EVERY_CONSTRUCT, functional, turtle
+from tests.readers.samples import EX, SMALL, gzipped
 
 QUERY = 'q(x) :- Person(x), name(x, "Zoé Müller")'
 

@@ -99,12 +99,21 @@ def read_term(text: str) -> Const:
 
 def terms_printed_as(text: str, knowledge: Knowledge) -> tuple[Const, ...]:
     """Every term of the knowledge base that an answer shows as this text, and at least one."""
-    found = [*knowledge.terms_with_text(text)]
-    found += sorted(each for each in knowledge.theory.constants if each.text == text)
+    found = [each for each in _spelled(text, knowledge) if each.tag != BLANK]
+    if text.startswith(BLANK):
+        found += [each for each in _spelled(text[len(BLANK) :], knowledge) if each.tag == BLANK]
+    found = list(dict.fromkeys(found)) or [string(text)]
     if not knowledge.mappings:
-        return tuple(dict.fromkeys(found)) or (string(text),)
+        return tuple(found)
     from omqa.mapping.shapes import Verbatim
 
-    # Mapped terms are in no dictionary: take each that a mapping could spell this way.
-    found += knowledge.mappings.terms_printed_as(text)
-    return tuple(Verbatim(*each) for each in dict.fromkeys(found or [string(text)]))
+    return tuple(Verbatim(*each) for each in found)
+
+
+def _spelled(text: str, knowledge: Knowledge) -> list[Const]:
+    """Mapped terms are in no dictionary, so each counts that a mapping could spell this way."""
+    return [
+        *knowledge.terms_with_text(text),
+        *sorted(each for each in knowledge.theory.constants if each.text == text),
+        *(knowledge.mappings.terms_printed_as(text) if knowledge.mappings else ()),
+    ]
