@@ -1,6 +1,7 @@
 """Recursion on a tree of a million edges: one node's ancestors, however the rules are written."""
 
 import argparse
+from collections.abc import Callable
 from random import Random
 from statistics import median
 from time import perf_counter
@@ -15,7 +16,7 @@ _RULES = """
     even(X, Z) :- parent(X, Y), odd(Y, Z).
 """
 # A name, the query, and its number of answers for a node that has so many ancestors.
-_CASES = [
+_CASES: list[tuple[str, str, Callable[[int], int]]] = [
     ("transitive", "q(?y) :- ancestor({node}, ?y)", lambda depth: depth),
     ("left-linear", "q(?y) :- up_left({node}, ?y)", lambda depth: depth),
     ("right-linear", "q(?y) :- up_right({node}, ?y)", lambda depth: depth),

@@ -9,8 +9,8 @@ from omqa.logic.namespaces import local_name
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Var
 from omqa.ontology.clauses import X, Y, Z
-from omqa.ontology.forest import Forest, Role
-from omqa.ontology.normalize import made_up, other_end, role_from
+from omqa.ontology.forest import Forest, Role, role_from
+from omqa.ontology.normalize import made_up, other_end
 
 
 class _Walk(NamedTuple):

@@ -6,7 +6,7 @@ round before, so non-linear recursion keeps one row a round, with all rows so fa
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -15,7 +15,18 @@ from sqlglot import exp
 from omqa.logic.graphs import components
 from omqa.logic.terms import Var
 from omqa.plan.operators import Formula, Join, Reference, Table, Value, slot
-from omqa.sqlgen.select import aliased, column, column_names, named, select, union_all, union_sql
+from omqa.plan.recursive_joins import led_by
+from omqa.plan.scans import ballast
+from omqa.sqlgen.select import (
+    aliased,
+    column,
+    column_names,
+    join_sql,
+    named,
+    select,
+    union_all,
+    union_sql,
+)
 from omqa.sqlgen.seminaive import Reader, degree, references, while_empty, with_a_new_row
 
 # PostgreSQL expects ten rows of an array, and would join two of them by nested loops.
@@ -25,15 +36,16 @@ _ROWS_TO_EXPECT = 20_000
 def with_clause(tables: Sequence[Table]) -> exp.With:
     by_name = {table.name: table for table in tables}
     ctes: list[exp.CTE] = []
-    is_recursive = False
+    recursive: set[str] = set()
     for names in components(by_name, lambda name: references(by_name[name].branches)):
         first = by_name[names[0]]
         if set(names).isdisjoint(references(first.branches)):
-            ctes.append(_cte(first.name, union_sql(first.branches, first.types, distinct=True)))
+            joins = [led_by(join, recursive.__contains__) for join in first.branches]
+            ctes.append(_cte(first.name, union_sql(joins, first.types, distinct=True)))
         else:
-            ctes += _Recursion([by_name[name] for name in names]).ctes()
-            is_recursive = True
-    return exp.With(expressions=ctes, recursive=is_recursive)
+            ctes += _Recursion([by_name[name] for name in names]).ctes(recursive)
+            recursive.update(names)
+    return exp.With(expressions=ctes, recursive=bool(recursive))
 
 
 def _name(text: str) -> exp.Identifier:
@@ -111,9 +123,11 @@ class _Recursion:
 
         return read
 
-    def ctes(self) -> list[exp.CTE]:
+    def ctes(self, earlier: Container[str]) -> list[exp.CTE]:
+        """`earlier` has the recursive tables that these may read."""
         name = f"{self._stem}_all" if self._is_packed else self._stem
         starts = list(filter(None, (while_empty(join, self._numbers) for join in self._joins)))
+        starts = [led_by(join, earlier.__contains__) for join in starts]
         start = union_sql(starts, self._types, distinct=False)
         if not starts:
             ctes = [_cte(name, start)]
@@ -139,11 +153,15 @@ class _Recursion:
         source = name if is_direct else f"{name}_last"
         read = self._reader(source)
         joins = [j for join in linear for j in with_a_new_row(join, self._numbers, read, read)]
-        step = union_sql(joins, self._types, distinct=False)
+        step = self._from_new_rows(joins, source)
         if not is_direct:
             last = _cte(source, select([exp.Star()], [_table(name, "r")]))
             step.set("with_", exp.With(expressions=[last]))
         return exp.Union(this=_nested(start), expression=_nested(step), distinct=True)
+
+    def _from_new_rows(self, joins: Sequence[Join], source: str) -> exp.Query:
+        led = [led_by(join, lambda name: name == source) for join in joins]
+        return union_sql(led, self._types, distinct=False)
 
     def _reads_directly(self, join: Join) -> bool:
         return any(isinstance(s, Reference) and s.name in self._numbers for s in join.inputs)
@@ -193,7 +211,7 @@ class _Recursion:
             return exp.Except(this=_nested(query), expression=known, distinct=True)
 
         started = select([exp.Star()], [aliased(start, "s")], [column("r", "is_first")])
-        found = union_all([started, union_sql(joins, self._types, distinct=False)])
+        found = union_all([started, self._from_new_rows(joins, new)])
         added = unknown(select([exp.Star()], [_table(grown, "g")]))
         arrays = [_function("array_agg", column("a", each)) for each in self._columns]
         query = select(named(arrays), [aliased(added, "a")])
@@ -210,11 +228,5 @@ class _Recursion:
         arrays = [column("r", f"{part}_{each}") for each in self._columns]
         rows = aliased(exp.Unnest(expressions=arrays), "u")
         rows.args["alias"].set("columns", list(map(_name, self._columns)))
-        series = _function("generate_series", *map(exp.Literal.number, (1, _ROWS_TO_EXPECT)))
-        promise = select(
-            [_cast(exp.Null(), sql_type) for sql_type in self._types],
-            [aliased(exp.Table(this=series), "e")],
-            [_nested(select([exp.false()]))],
-        )
         real = select([column("u", each) for each in self._columns], [*sources, rows])
-        return union_all([real, promise])
+        return union_all([real, join_sql(ballast(self._types, _ROWS_TO_EXPECT))])
