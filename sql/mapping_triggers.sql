@@ -47,11 +47,12 @@ BEGIN
   INSERT INTO omqa_internal.mapped_changes DEFAULT VALUES;
 END $$;
 
+-- Qualified instead of pinned, since a SET clause would cost more than the adding.
 CREATE FUNCTION omqa_internal.add_counts(total bigint[], more bigint[]) RETURNS bigint[]
-IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+IMMUTABLE STRICT LANGUAGE plpgsql AS $$
 BEGIN
-  FOR place IN 1 .. cardinality(more) LOOP
-    total[place] := coalesce(total[place], 0) + more[place];
+  FOR place IN 1 .. pg_catalog.cardinality(more) LOOP
+    total[place] := total[place] OPERATOR(pg_catalog.+) more[place];
   END LOOP;
   RETURN total;
 END $$;
@@ -59,9 +60,11 @@ END $$;
 CREATE AGGREGATE omqa_internal.sum_counts(bigint[]) (SFUNC = omqa_internal.add_counts, STYPE = bigint[]);
 
 -- Leaves the sum as it is, so anyone may call it. Under SERIALIZABLE, reading other writers' rows
--- could make one of them fail.
+-- could make one of them fail. Only an index scan learns to skip the rows of earlier folds.
 CREATE FUNCTION omqa_internal.fold_counts(folded uuid, counted regclass)
-RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off
+SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan
+LANGUAGE plpgsql AS $$
 BEGIN
   IF current_setting('transaction_isolation') <> 'serializable' THEN
     WITH taken AS (

@@ -20,7 +20,9 @@ DECLARE
   gone text[];
   come text[];
 BEGIN
-  IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) THEN
+  IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) OR TG_TAG = 'CREATE VIEW' AND (
+    SELECT bool_and(schema_name = 'pg_temp') FROM pg_event_trigger_ddl_commands())
+  THEN
     RETURN;
   END IF;
   PERFORM omqa_internal.adopt_namesakes();

@@ -6,6 +6,7 @@ parentheses. Anything unexpected leaves the source opaque, which is slower at wo
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import sqlglot
@@ -23,8 +24,9 @@ class Analysis(NamedTuple):
     tables: list[tuple[str, str]]
     outputs: list[Expression]
     conditions: list[Expression]
-    rewritten: str
-    """The query as sqlglot writes it, for PostgreSQL to confirm that it means the same."""
+    rewritten: str | None
+    """The query as sqlglot writes it, for PostgreSQL to confirm that it means the same. None if
+    it has no expression to get wrong."""
     has_distinct: bool
 
 
@@ -58,17 +60,19 @@ def analyse(sql: str, columns_of: ColumnsOf) -> Analysis | None:
     """
     try:
         tree = sqlglot.parse_one(sql, dialect="postgres")
-        rewritten = _written(tree)
         reader = _Reader(columns_of)
         outputs = [_expression(value) for _, value in reader.select(tree)]
         conditions = [_expression(each) for each in reader.conditions]
+        is_plain = not conditions and all(each.is_column for each in outputs)
+        rewritten = None if is_plain else _written(tree)
     except (_Opaque, sqlglot.errors.SqlglotError, RecursionError):
         return None
     return Analysis(reader.tables, outputs, conditions, rewritten, reader.has_distinct)
 
 
 def _written(tree: exp.Expr) -> str:
-    return tree.sql(dialect="postgres", unsupported_level=sqlglot.ErrorLevel.RAISE)
+    """It may change the tree."""
+    return tree.sql(dialect="postgres", copy=False, unsupported_level=sqlglot.ErrorLevel.RAISE)
 
 
 def _only(node: exp.Expr, *allowed: str) -> None:
@@ -163,7 +167,7 @@ def _resolved(value: exp.Expr, scope: Scope) -> exp.Expr:
         is_plain = isinstance(found[0], exp.Placeholder | exp.Paren)
         return found[0].copy() if is_plain else exp.Paren(this=found[0].copy())
 
-    return value.transform(resolve)
+    return resolve(value) if isinstance(value, exp.Column) else value.transform(resolve)
 
 
 def _is_collation(node: exp.Column) -> bool:
@@ -180,11 +184,15 @@ def _expression(value: exp.Expr) -> Expression:
             return node
         return exp.column(f"_{numbers.setdefault(_place(node), len(numbers))}")
 
-    sql = _written(value.transform(number))
-    # It will be read again at each use.
-    if _written(sqlglot.parse_one(sql, dialect="postgres")) != sql:
+    if not _reads_back(sql := _written(value.transform(number))):
         raise _Opaque
     return Expression(sql, tuple(numbers))
+
+
+@lru_cache(maxsize=1024)
+def _reads_back(sql: str) -> bool:
+    """An expression is kept as text, and read again at each use."""
+    return _written(sqlglot.parse_one(sql, dialect="postgres")) == sql
 
 
 def _place(placeholder: exp.Placeholder) -> tuple[int, int]:

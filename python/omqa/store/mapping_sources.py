@@ -137,7 +137,7 @@ class Prober:
             t.name in ("other", "interval") or t.collation for t in types
         ):
             return None
-        if analysis.conditions or not all(each.is_column for each in analysis.outputs):
+        if analysis.rewritten:
             again = _described(analysis.rewritten)
             return analysis if again and one_line(again["sql"]) == sql else None
         return analysis
