@@ -11,6 +11,7 @@ import shutil
 import subprocess
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -60,19 +61,22 @@ def main() -> None:
 
 
 def _compare_extension(server: Server, source: Path) -> None:
-    rows = []
+    rows, setups = [], []
     for path in sorted((UOBM / "department0-queries").glob("*.rq")):
         answers = len(path.with_suffix(".tsv").read_text().splitlines()) - 1
         query = Query(path.stem, path.read_text(), answers)
         row: list[object] = [query.name, answers]
         for extend, stage in ((False, "bounds"), (True, "bounds with extension")):
-            # A new connection has no working tables and none of the reasoner's verdicts.
+            # A new connection has none of the reasoner's verdicts. As in the paper, the facts are
+            # saturated before the clock starts.
             with server.connect() as db:
+                setups.append(_timed(db, "SELECT omqa_consistent('department')", [])[0].seconds)
                 cost = _certain(db, "department", query, {"extend": extend})
                 row += [_stages(db, query)[stage]["checks"], f"{cost.seconds:.2f}"]
         rows.append([*row, f"{_konclude(source, [query]).seconds:.2f}"])
     headers = ["query", "answers", "intersection: checks", "s", "extension: checks", "s"]
-    print_table("One department, each query from cold", [*headers, "Konclude alone, s"], rows)
+    title = f"One department, after {median(setups):.2f} s to saturate it"
+    print_table(title, [*headers, "Konclude alone with its loading, s"], rows)
 
 
 def _compare_totals(server: Server, source: Path, loading: Cost) -> None:

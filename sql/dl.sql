@@ -1,10 +1,10 @@
 -- OWL 2 DL. Python reasons in temporary tables, and returns the query that reads the answers there.
 
 CREATE FUNCTION omqa_internal.bounds_statement(cq text, kb text, options jsonb, bind jsonb)
-RETURNS text VOLATILE AS @python(dl.bounds);
+RETURNS text VOLATILE SET standard_conforming_strings = on AS @python(dl.bounds);
 
 CREATE FUNCTION omqa_internal.certain_statement(cq text, kb text, options jsonb, bind jsonb)
-RETURNS text VOLATILE AS @python(dl.certain);
+RETURNS text VOLATILE SET standard_conforming_strings = on AS @python(dl.certain);
 
 -- For omqa_explain, which is STABLE and so cannot write those tables itself.
 CREATE FUNCTION omqa_internal.bounds_stages(cq text, kb text, options jsonb, bind jsonb)

@@ -88,6 +88,12 @@ def test_one_run_confirms_a_batch_and_sees_no_text_of_ours(db, folder, reasoner)
     assert not re.search('Import|secret|example|"', seen)
 
 
+def test_a_crash_is_tried_again_with_other_settings(db, reasoner):
+    reasoner('grep -q CompletionGraphCaching "$5" && kill -SEGV $$; exec Konclude "$@"')
+    load(db, "ClassAssertion(ObjectUnionOf(:C :D) :b)")
+    assert certain(db, "SELECT ?x { ?x a [ owl:unionOf (:C :E) ] }", extend=False) == {"a"}
+
+
 @pytest.mark.parametrize(
     ("script", "limits", "sqlstate", "text"),
     [

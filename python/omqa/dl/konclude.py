@@ -8,7 +8,10 @@ trust, and the others are refuted together, by showing that all of them can be f
 import shutil
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import itemgetter
+from signal import SIGABRT, SIGSEGV
 from tempfile import TemporaryFile
 from time import monotonic
 from typing import IO
@@ -28,11 +31,13 @@ FAULTY_OPTIMIZATIONS = (
     "NominalSaturation",
     "CompletionGraphCaching",
 )
+_WITHOUT_HANGS = {"Precomputation.ForceFullCompletionGraphConstruction": "true"}
 _OWLLINK = "http://www.owllink.org/owllink#"
 # With its default of one worker it never finishes.
 _WORKERS = "2"
 # A run loads the ontology once for each test, and keeps every copy.
 _AXIOMS_IN_A_RUN = 20_000
+_FEW_CLASSES = 4
 _LOG_BYTES = 1000
 
 
@@ -55,13 +60,17 @@ class Konclude:
                 checkpoint()
                 ontology.write(f"{axiom}\n".encode())
             ontology.write(b")\n")
-            session = _Session(program, self.limits, monotonic(), ontology)
-            found = session.instances(problem.checks)
-            if found is None:
-                return None
-            others = [each for each in problem.checks if each not in found]
-            found |= session.overlooked(others, max(1, _AXIOMS_IN_A_RUN // len(problem.axioms)))
-        return [each in found for each in problem.checks]
+            session = _Session(program, self.limits, monotonic(), ontology, len(problem.axioms))
+            try:
+                found = session.members(problem.checks)
+            except _Crashed:
+                # Without those optimisations it crashes on some nominals that it can do with them.
+                found = replace(session, is_optimized=True).members(problem.checks)
+        return None if found is None else [each in found for each in problem.checks]
+
+
+class _Crashed(ReasonerFailed):
+    pass
 
 
 @dataclass(frozen=True)
@@ -70,8 +79,16 @@ class _Session:
     limits: Limits
     started: float
     ontology: IO[bytes]
+    axioms: int
+    is_optimized: bool = False
 
-    def instances(self, checks: Sequence[Check]) -> set[Check] | None:
+    def members(self, checks: Sequence[Check]) -> set[Check] | None:
+        found = self._instances(() if self.is_optimized else checks)
+        if found is None:
+            return None
+        return found | self._overlooked([each for each in checks if each not in found])
+
+    def _instances(self, checks: Sequence[Check]) -> set[Check] | None:
         tests = [_about(Element("IsInstanceOf", kb="k"), each) for each in checks]
         answers = self._run(
             [*self._load("k"), Element("IsKBSatisfiable", kb="k"), *tests], 1 + len(tests)
@@ -80,10 +97,15 @@ class _Session:
             return None
         return {each for each, holds in zip(checks, answers[1:], strict=True) if holds}
 
-    def overlooked(self, checks: Sequence[Check], tests_in_a_run: int) -> set[Check]:
+    def _overlooked(self, checks: Sequence[Check]) -> set[Check]:
         """Those that cannot be false. A group that cannot be false as a whole is halved."""
         found: set[Check] = set()
-        pending = [checks] if checks else []
+        # The denials of different classes are the likeliest to contradict each other.
+        by_class = groupby(sorted(checks, key=itemgetter(1)), key=itemgetter(1))
+        pending = [list(group) for _, group in by_class]
+        tests_in_a_run = max(1, _AXIOMS_IN_A_RUN // self.axioms)
+        if len(pending) > max(_FEW_CLASSES, tests_in_a_run):
+            pending = [[each for group in pending for each in group]]
         while pending:
             groups, pending = pending[:tests_in_a_run], pending[tests_in_a_run:]
             commands = [c for n, each in enumerate(groups) for c in self._denial(f"k{n}", each)]
@@ -107,9 +129,10 @@ class _Session:
     def _run(self, commands: Iterable[Element], expected: int) -> list[bool]:
         """Fewer answers than expected come only of an inconsistent ontology."""
         message = Element("RequestMessage", {"xmlns": _OWLLINK, "xmlns:owl": OWL})
-        for name in FAULTY_OPTIMIZATIONS:
-            setting = SubElement(message, "Set", key=f"Konclude.Calculation.Optimization.{name}")
-            SubElement(setting, "Literal").text = "false"
+        settings = {f"Optimization.{name}": "false" for name in FAULTY_OPTIMIZATIONS}
+        for name, value in (_WITHOUT_HANGS if self.is_optimized else settings).items():
+            setting = SubElement(message, "Set", key=f"Konclude.Calculation.{name}")
+            SubElement(setting, "Literal").text = value
         message.extend(commands)
         with ExitStack() as stack:
             request, response, log = (stack.enter_context(TemporaryFile()) for _ in range(3))
@@ -125,7 +148,8 @@ class _Session:
                 return answers
             ending = f"exit status {status}" if status >= 0 else f"signal {-status}"
             text = f"the reasoner ended without an answer ({ending})"
-            raise ReasonerFailed(text, detail=_tail(log))
+            failure = _Crashed if -status in (SIGSEGV, SIGABRT) else ReasonerFailed
+            raise failure(text, detail=_tail(log))
 
 
 def _path(file: IO[bytes]) -> str:
