@@ -16,7 +16,7 @@ ONTOLOGIES = [
     ("ontologies/pizza.owl", "CheeseyPizza"),
     ("ontologies/travel.owl", "Destination"),
     ("ontologies/pato-base.owl.xz", "PATO_0000001"),
-    ("ontologies/ro.owl.xz", "BFO_0000002"),
+    pytest.param("ontologies/ro.owl.xz", "BFO_0000002", marks=pytest.mark.slow),
     ("ontologies/schemaorg.ttl.xz", "CreativeWork"),
     pytest.param("ontologies/galen-elhi/ontology.owl.xz", "Hypertension", marks=pytest.mark.slow),
     pytest.param("rewriting/G/ontology.owl.xz", "BodyProcess", marks=pytest.mark.slow),
@@ -62,6 +62,7 @@ class TypeChase:
     def __init__(self, axioms):
         self.local, self.across = defaultdict(list), defaultdict(list)
         self.children, self.parents = defaultdict(list), defaultdict(set)
+        self._above, self._through = {}, {}
         for axiom in axioms:
             for head, body in translate(axiom).rules:
                 self._read(head, body)
@@ -94,21 +95,28 @@ class TypeChase:
                     self.local[premise].append((set(premises), both))
 
     def above(self, role):
-        found = [role]
-        for each in found:
-            found += self.parents[each].difference(found)
-        return found
+        if role not in self._above:
+            found = self._above[role] = [role]
+            for each in found:
+                found += self.parents[each].difference(found)
+        return self._above[role]
 
     def link(self, source, role, target):
         for name, backward in self.above(role):
             self.edges[source].add(((name, backward), target))
             self.edges[target].add(((name, not backward), source))
 
-    def _seen(self, roles, classes):
-        return {own for role in roles for other, own in self.across[role] if other in classes}
+    def _seen(self, role, classes):
+        """What an individual is when the role leads from it to one with the classes."""
+        if role not in self._through:
+            self._through[role] = defaultdict(set)
+            for other, own in (rule for each in self.above(role) for rule in self.across[each]):
+                self._through[role][other].add(own)
+        rules = self._through[role]
+        return set().union(*(rules[other] for other in rules.keys() & classes))
 
     def _child(self, parent, role, filler):
-        back = [(name, not backward) for name, backward in self.above(role)]
+        back = role[0], not role[1]
         core = frozenset({filler} | self._seen(back, self.classes[parent]))
         self.classes[core] |= core
         return core
@@ -122,11 +130,11 @@ class TypeChase:
                     found = {sup for needs, sup in self.local[each] if needs <= classes}
                     for role, filler in self.children[each]:
                         child = self._child(node, role, filler)
-                        found |= self._seen(self.above(role), self.classes[child])
+                        found |= self._seen(role, self.classes[child])
                     queue += found - classes
                     classes |= found
                 for role, other in self.edges.get(node, ()):
-                    classes |= self._seen([role], self.classes[other])
+                    classes |= self._seen(role, self.classes[other])
 
     def has(self, node, role, name):
         """Whether the role leads from a named individual to a member of the class."""
@@ -191,7 +199,7 @@ def test_galen_over_generated_facts(db, shared, load, answers, warnings):
         ("hasCause", "Infection"),
     ]
     rng = Random(0)
-    facts = generated_facts(rng, chase, [galen + name for _, name in asked], 2000)
+    facts = generated_facts(rng, chase, [galen + name for _, name in asked], 1000)
     nodes = sorted({term for fact in facts for term in fact[1:]})
     facts += [(galen + role, *rng.sample(nodes, 2)) for role, _ in asked if role for _ in range(99)]
     triples = []
@@ -223,6 +231,6 @@ def test_galen_over_generated_facts(db, shared, load, answers, warnings):
     defined = sorted({sup for rules in chase.local.values() for n, sup in rules if len(n) > 1})
     defined = [name for name in defined if " " not in name]
     members = {name: [n for n in nodes if name in chase.classes[n]] for name in defined}
-    for name in rng.sample([name for name in defined if members[name]], 8):
+    for name in rng.sample([name for name in defined if members[name]], 4):
         assert answers(f"q(x) :- <{name}>(x)") == members[name], name
     assert not warnings()

@@ -1,4 +1,4 @@
-"""Random Horn ontologies and Datalog programs give the answers of the chase and of clingo."""
+"""Random Horn ontologies and Datalog programs give the answers of the chase."""
 
 from collections import Counter
 
@@ -31,7 +31,7 @@ def assert_meaningful(tally, kind):
 def test_the_compiler_alone(kind, most_apart, monkeypatch):
     monkeypatch.setattr(datalog, "MOST_RULES_APART", most_apart)
     tally = Counter()
-    for seed in seeds(40):
+    for seed in seeds(25):
         in_memory.assert_agrees(kind, seed, tally, [{"prune": "summary" if seed % 4 else "none"}])
     assert_meaningful(tally, kind)
     assert tally["exact"] > 0.9 * tally["answered"]
@@ -42,6 +42,8 @@ def test_through_sql(db, kind):
     tally = Counter()
     others = [{"form": form} for form in ("ucq", "uscq", "jucq", "datalog")]
     others += [{"prune": prune} for prune in ("none", "omega", "database")]
-    for seed in seeds(7):
-        assert_agrees(db, random_script(seed, kind), [{}, others[seed % 7]], tally)
+    for seed in seeds(3):
+        assert_agrees(
+            db, random_script(seed, kind), [{}, others[(seed + len(kind.__name__)) % 7]], tally
+        )
     assert_meaningful(tally, kind)

@@ -77,7 +77,8 @@ def test_over_mapped_and_stored_facts(db, load, answers, shape):
         assert [row.replace("ex:", "") for row in found] == expected
 
 
-def test_a_program_whose_rules_are_read_from_tables(load, answers, call):
+@pytest.mark.parametrize("has_mapping", [False, True])
+def test_a_program_whose_rules_are_read_from_tables(db, load, answers, call, has_mapping):
     for seed in seeds(1):
         rng = Random(seed)
 
@@ -95,7 +96,11 @@ def test_a_program_whose_rules_are_read_from_tables(load, answers, call):
         text = " ".join(rng.choices(shapes, [3, 3, 3, 1, 1, 1], k=4 * MOST_RULES_APART))
         program = re.sub(r"{(.)}", lambda found: some(found[1]), text)
         program = re.sub("N", lambda _, rng=rng: str(rng.randrange(30)), program)
+        program += " c1(X) :- m(X), c2(X).  c2(X) :- m(X)."
         load(program, kb=f"k{seed}")
+        if has_mapping:
+            db.execute("SELECT omqa_map('m', 'SELECT 7', kb => %s)", [f"k{seed}"])
+            program += " m(7)."
         for head, body in [("X", "c1(X)"), ("X, Y", "r1(X, Y), c2(Y)")]:
             query = f"?({head}) :- {body}."
             assert answers(query, kb=f"k{seed}") == by_clingo(program, head, body)

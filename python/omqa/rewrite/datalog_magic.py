@@ -21,6 +21,7 @@ from omqa.rewrite.datalog_calls import (
     replace_calls,
     strata,
 )
+from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.flatten import choose, flatten
 
 # Copies share no work, so past this many the remaining calls read whole definitions.
@@ -37,7 +38,7 @@ def push_constants(
     order: Callable[[Conjunction], Order | None] = lambda _: None,
 ) -> Program:
     """Where `order` has one for a branch, bindings pass from goal to goal in that order."""
-    if any(each.is_opaque for each in program.definitions):
+    if any(is_tabled(each.predicate) for each in program.definitions):
         return program
     pusher = _Pusher({each.predicate: each.branches for each in program.definitions})
     branches = tuple(pusher.into(branch, (), order(branch)) for branch in program.branches)

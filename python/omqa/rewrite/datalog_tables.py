@@ -22,6 +22,10 @@ _FACTS = INTERNAL + "facts"
 _LABEL = Var(INTERNAL + "label")
 
 
+def is_tabled(predicate: Predicate) -> bool:
+    return predicate.name.startswith(_FACTS)
+
+
 def _table(arity: int) -> Predicate:
     return Predicate(f"{_FACTS}{arity}", arity + 1)
 
@@ -73,9 +77,9 @@ def tables(needed: Needed, called: Iterable[Predicate], context: Context) -> lis
             shapes.add(rule)
     for branch in shapes.branches(context):
         branches[len(branch.head) - 1].append(branch)
-    return [
-        Definition(_table(arity), tuple(found), is_opaque=True) for arity, found in branches.items()
-    ]
+    # Later passes could prune nothing here, where all labels look alike. Only mappings need them.
+    is_opaque = not context.knowledge.mappings
+    return [Definition(_table(arity), tuple(found), is_opaque) for arity, found in branches.items()]
 
 
 def _split(rule: Rule) -> tuple[Sequence[Atom], tuple[Atom, ...]]:
