@@ -97,7 +97,7 @@ def sharded(server, create_database, shards):
             db.execute(f"""
                 CREATE SERVER shard{number} FOREIGN DATA WRAPPER postgres_fdw
                   OPTIONS (host '{shard.folder}', dbname 'postgres', use_remote_estimate 'true');
-                CREATE USER MAPPING FOR postgres SERVER shard{number};
+                CREATE USER MAPPING FOR postgres SERVER shard{number} OPTIONS (user 'postgres');
             """)
         db.execute("SELECT omqa_load(%s::text, 'dlgp')", [ONTOLOGY])
         for predicate, pairs in TABLES.items():
