@@ -27,20 +27,22 @@ def assert_meaningful(tally):
     assert not tally["warned"]
 
 
-@pytest.mark.parametrize("kind", FIRST_ORDER)
-def test_with_pruning_on_and_off(db, kind):
+@pytest.mark.parametrize("scripts", [16, pytest.param(200, marks=pytest.mark.slow)])
+def test_with_pruning_on_and_off(db, scripts):
     tally = Counter()
-    for seed in seeds(8):
+    for seed in seeds(scripts):
+        kind = FIRST_ORDER[seed % len(FIRST_ORDER)]
         assert_agrees(db, random_script(seed, kind), [{}, {"prune": "none"}], tally)
     assert_meaningful(tally)
 
 
 @pytest.mark.parametrize("methods", [("types",), ("concepts", "concepts", "types")], ids="-".join)
-def test_every_combination_of_options(db, methods):
+@pytest.mark.parametrize("scripts", [7, pytest.param(56, marks=pytest.mark.slow)])
+def test_every_combination_of_options(db, methods, scripts):
     """Each script takes every seventh combination, so that seven scripts cover them all."""
     tally = Counter()
-    for seed in seeds(7):
+    for seed in seeds(scripts):
         kind = FIRST_ORDER[seed % len(FIRST_ORDER)]
-        script = random_script(seed, kind, methods, writes=2, queries=2)
+        script = random_script(seed, kind, methods, writes=1, queries=1)
         assert_agrees(db, script, EVERY_COMBINATION[seed % 7 :: 7], tally)
     assert_meaningful(tally)

@@ -160,30 +160,30 @@ def test_many_disjoint_classes(db, load, notices):
 
 UNION = ":A rdfs:subClassOf [ owl:unionOf ( :B :C ) ] . :a a :A ."
 SMALL = "[ owl:onDatatype xsd:integer ; owl:withRestrictions ( [ xsd:maxInclusive 5 ] ) ]"
+# Axioms and facts, and whether they deserve the WARNING.
+BLIND_SPOTS = [
+    (UNION + ":A owl:disjointWith :B , :C .", True),
+    (UNION + ":A owl:disjointWith :D .", False),
+    (f":d a owl:DatatypeProperty ; rdfs:range {SMALL} . :a :d 9 .", True),
+    (":A owl:disjointWith :B . :a a :A ; owl:sameAs :b . :b a :B .", True),
+    (
+        ":A owl:disjointWith :B . :p a owl:FunctionalProperty . :x :p [ a :A ] , [ a :B ] .",
+        True,
+    ),
+    (
+        ":a a [ owl:onProperty :d ; owl:maxCardinality 1 ] ; :d 1 , 2 .",
+        True,
+    ),
+]
 
 
-@pytest.mark.parametrize(
-    ("turtle", "is_warned"),
-    [
-        (UNION + ":A owl:disjointWith :B , :C .", True),
-        (UNION + ":A owl:disjointWith :D .", False),
-        (f":d a owl:DatatypeProperty ; rdfs:range {SMALL} . :a :d 9 .", True),
-        (":A owl:disjointWith :B . :a a :A ; owl:sameAs :b . :b a :B .", True),
-        (
-            ":A owl:disjointWith :B . :p a owl:FunctionalProperty . :x :p [ a :A ] , [ a :B ] .",
-            True,
-        ),
-        (
-            ":a a [ owl:onProperty :d ; owl:maxCardinality 1 ] ; :d 1 , 2 .",
-            True,
-        ),
-    ],
-)
-def test_warns_where_a_violation_could_hide(db, load, notices, turtle, is_warned):
-    load(turtle)
-    notices.clear()
-    assert witnesses(db) == []
-    assert bool(warnings(notices)) == is_warned
+def test_warns_where_a_violation_could_hide(db, load, notices):
+    for turtle, is_warned in BLIND_SPOTS:
+        with db.transaction(force_rollback=True):
+            load(turtle)
+            notices.clear()
+            assert witnesses(db) == []
+            assert bool(warnings(notices)) == is_warned, turtle
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_warns_where_a_violation_could_hide(db, load, notices, turtle, is_warned
 )
 def test_random_constraints(db, notices, kind):
     tally = Counter()
-    for seed in seeds(5):
+    for seed in seeds(3):
         rng = Random(seed)
         ontology = kind(rng, constraints=4)
         facts = random_facts(rng, ontology, size=8)

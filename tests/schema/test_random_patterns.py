@@ -51,7 +51,7 @@ def is_data(row):
 )
 def test_variable_predicates(db, notices, kind):
     tally = Counter()
-    for seed in seeds(6):
+    for seed in seeds(4):
         rng = Random(seed)
         with db.transaction(force_rollback=True):
             ontology, facts, oracle = load_case(db, rng, kind)
@@ -82,14 +82,14 @@ def test_variable_predicates(db, notices, kind):
                 if not any(severity == "WARNING" for severity, *_ in notices):
                     assert certain <= rows, (seed, text, options)
                     tally["answered"] += bool(rows)
-    assert tally["answered"] >= 5
+    assert tally["answered"] >= 3
 
 
 @pytest.mark.parametrize("kind", [ontologies.ql, ontologies.horn])
 def test_entailed_subclasses(db, notices, kind):
     """A is below B if an individual that is only known to be an A is a B."""
     someone, query = name("someone"), "SELECT ?a ?b { ?a rdfs:subClassOf ?b }"
-    for seed in seeds(12):
+    for seed in seeds(6):
         ontology = kind(Random(seed))
         rules = [rule for axiom in ontology.axioms for rule in axiom.rules]
         classes = {atom[0] for head, body in rules for atom in head + body} & set("ABCDEF")

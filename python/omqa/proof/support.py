@@ -126,8 +126,9 @@ class Support:
         for number, (head, atom) in enumerate(patterns):
             checkpoint()
             mark = Const(str(number), XSD + "integer")
-            values: list[Term] = [*variables([atom]), *[mark] * width][:width]
-            branches.append(Conjunction((mark, *head, *values), goals[number]))
+            values = variables([atom])
+            padding = (mark,) * (width - len(values))
+            branches.append(Conjunction((mark, *head, *values, *padding), goals[number]))
         outer = tuple(Var(f"^c{n}") for n in range(len(branches[0].head)))
         size = len(group.pattern.head)
         whole = Conjunction(outer, (Union(outer, tuple(branches)),))
