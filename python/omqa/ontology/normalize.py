@@ -73,7 +73,7 @@ def with_named_body(rule: Rule) -> tuple[Rule, Rule]:
         return Rule((named,), rule.body), Rule(rule.head, (named,))
     flag = made_up("if", rule.body)
     unused = Var("_".join(v.name for v in variables(rule.head)) + "_")
-    return Rule((flag(iri(INTERNAL + "true")),), rule.body), Rule(rule.head, (flag(unused),))
+    return Rule((flag(iri("true")),), rule.body), Rule(rule.head, (flag(unused),))
 
 
 def as_chain(rule: Rule) -> Chain | None:

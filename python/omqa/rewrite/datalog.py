@@ -19,7 +19,7 @@ from omqa.rewrite.datalog_calls import Branches, assembled, called_by, replace_c
 from omqa.rewrite.datalog_magic import push_constants
 from omqa.rewrite.datalog_rules import Dependencies
 from omqa.rewrite.datalog_seeding import start_from_facts
-from omqa.rewrite.datalog_tables import tabled_calls, tables
+from omqa.rewrite.datalog_tables import tabled
 from omqa.rewrite.flatten import flatten
 from omqa.rewrite.unfold import unfold
 
@@ -46,9 +46,9 @@ def define_calls(program: Program, context: Context) -> Program:
     most = MOST_RULES_APART * (10 if context.options.form == "ucq" else 1)
     # Tables share one name, so a program that has definitions already cannot take more of them.
     if not unfolder.define(called, None if definitions else most):
-        found = tuple(tables(needed, called, context))
-        context.record("datalog", rules=len(needed.plain), tables=len(found))
-        return Program(program.arity, tabled_calls(program.branches), found)
+        program = tabled(program, needed, called, context)
+        context.record("datalog", rules=len(needed.plain), tables=len(program.definitions))
+        return program
     definitions = {each.predicate: each.branches for each in program.definitions}
     program = assembled(program.arity, program.branches, {**definitions, **unfolder.definitions})
     context.record("datalog", rules=unfolder.rules, definitions=len(program.definitions))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values
+from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Program, Union, Values
 from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
 from omqa.logic.datatypes import is_test
 from omqa.logic.graphs import reachable
@@ -30,33 +30,53 @@ def _table(arity: int) -> Predicate:
     return Predicate(f"{_FACTS}{arity}", arity + 1)
 
 
-def _label(predicate: Predicate) -> Const:
-    return iri(INTERNAL + predicate.name)
+class _Labels(dict[Predicate, Const]):
+    """The constant that stands for each predicate in its table."""
+
+    def __init__(self, are_spelled: bool):
+        self._are_spelled = are_spelled
+
+    def __missing__(self, predicate: Predicate) -> Const:
+        # Beside mapped terms, SQL holds labels as text, and internal constants have no spelling.
+        text = f"#{len(self)}" if self._are_spelled else INTERNAL + predicate.name
+        return self.setdefault(predicate, iri(text))
 
 
-def tabled_calls(branches: Iterable[Conjunction]) -> tuple[Conjunction, ...]:
+def tabled(
+    program: Program, needed: Needed, called: Iterable[Predicate], context: Context
+) -> Program:
+    labels = _Labels(are_spelled=bool(context.knowledge.mappings))
+    branches = _tabled_calls(program.branches, labels)
+    return Program(program.arity, branches, tuple(_tables(needed, called, labels, context)))
+
+
+def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Conjunction, ...]:
     """The branches of a union, reading the tables. Calls that differ in name alone become one."""
     kept: list[Conjunction] = []
     alike: dict[tuple[tuple[Term, ...], tuple[Term, ...]], list[tuple[Const]]] = {}
     for branch in branches:
         match branch.goals:
             case (Call(predicate, args),):
-                alike.setdefault((branch.head, args), []).append((_label(predicate),))
+                alike.setdefault((branch.head, args), []).append((labels[predicate],))
             case goals:
-                kept.append(Conjunction(branch.head, tuple(map(_tabled_goal, goals))))
-    for (head, args), labels in alike.items():
+                kept.append(Conjunction(branch.head, tuple(_tabled_goal(g, labels) for g in goals)))
+    for (head, args), rows in alike.items():
         call = Call(_table(len(args)), (_LABEL, *args))
-        kept.append(Conjunction(head, (Values((_LABEL,), tuple(labels)), call)))
+        kept.append(Conjunction(head, (Values((_LABEL,), tuple(rows)), call)))
     return tuple(kept)
 
 
-def _tabled_goal(goal: Goal) -> Goal:
+def _tabled_goal(goal: Goal, labels: _Labels) -> Goal:
     if isinstance(goal, Call):
-        return Call(_table(len(goal.args)), (_label(goal.predicate), *goal.args))
-    return Union(goal.args, tabled_calls(goal.branches)) if isinstance(goal, Union) else goal
+        return Call(_table(len(goal.args)), (labels[goal.predicate], *goal.args))
+    return (
+        Union(goal.args, _tabled_calls(goal.branches, labels)) if isinstance(goal, Union) else goal
+    )
 
 
-def tables(needed: Needed, called: Iterable[Predicate], context: Context) -> list[Definition]:
+def _tables(
+    needed: Needed, called: Iterable[Predicate], labels: _Labels, context: Context
+) -> list[Definition]:
     by_head: dict[Predicate, list[Rule]] = {}
     for rule in needed.plain:
         by_head.setdefault(rule.head[0].predicate, []).append(rule)
@@ -70,8 +90,8 @@ def tables(needed: Needed, called: Iterable[Predicate], context: Context) -> lis
     for predicate in filter(asserted.__contains__, used):
         fact = predicate(*map(numbered, range(predicate.arity)))
         goals = unfold(CQ(fact.args, (fact,)), context).goals if is_test(predicate) else (fact,)
-        branches[predicate.arity].append(Conjunction((_label(predicate), *fact.args), goals))
-    shapes = _Shapes()
+        branches[predicate.arity].append(Conjunction((labels[predicate], *fact.args), goals))
+    shapes = _Shapes(labels)
     for predicate in used:
         for rule in by_head.get(predicate, ()):
             shapes.add(rule)
@@ -96,9 +116,9 @@ _Shape = tuple[tuple[tuple[Var | None, ...], ...], tuple[Atom, ...]]
 
 
 class _Shapes:
-    def __init__(self) -> None:
+    def __init__(self, labels: _Labels):
         self._rows: dict[_Shape, dict[tuple[Const, ...], None]] = {}
-        self._labels: dict[Predicate, Const] = {}
+        self._labels = labels
         self._shapes: dict[object, tuple[_Shape, list[Const]]] = {}
         self._pairs: dict[tuple[Atom, Atom], Atom] = {}
 
@@ -119,13 +139,8 @@ class _Shapes:
             constants = [term for args in places for term in args if isinstance(term, Const)]
             self._shapes[key] = (shape, tuple(e.substitute(names) for e in tests)), constants
         form, constants = self._shapes[key]
-        labels = [self._label(each.predicate) for each in atoms]
+        labels = [self._labels[each.predicate] for each in atoms]
         self._rows.setdefault(form, {})[*labels, *constants] = None
-
-    def _label(self, predicate: Predicate) -> Const:
-        if predicate not in self._labels:
-            self._labels[predicate] = _label(predicate)
-        return self._labels[predicate]
 
     def _pair(self, one: Atom, other: Atom) -> Atom:
         if (one, other) not in self._pairs:
