@@ -149,8 +149,8 @@ def test_a_document_past_a_limit(case):
     ],
 )
 def test_a_document_within_the_limits(nested):
-    axioms, facts, _ = read(nested(limits.NESTING_DEPTH - 5))
-    assert len(axioms) == 1 or facts
+    document = read(nested(limits.NESTING_DEPTH - 5))
+    assert len(document.logical) == 1 or document.facts
 
 
 def test_entities_that_are_never_used_cost_nothing():
