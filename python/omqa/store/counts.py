@@ -1,6 +1,5 @@
 """The stored summary in a backend's memory, brought up to date by reading only what changed."""
 
-import gc
 import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -9,6 +8,7 @@ from omqa.interrupts import checkpoint
 from omqa.logic.atoms import Predicate
 from omqa.store import spi
 from omqa.store.blocks import read_tags
+from omqa.store.garbage import rare_collections
 from omqa.store.tables import read_predicates
 from omqa.summary.summary import Summary
 
@@ -34,16 +34,8 @@ class Counts:
         self._predicates: dict[int, Predicate] = {}
         self._tags: dict[int, str] = {}
 
+    @rare_collections()
     def refresh(self) -> None:
-        # A large summary is many small objects without cycles, which the collector would keep
-        # walking through.
-        gc.disable()
-        try:
-            self._refresh()
-        finally:
-            gc.enable()
-
-    def _refresh(self) -> None:
         # One statement, so that the parts fit together even in a VOLATILE function.
         epoch, fold, is_whole, folded, numbers, appended = spi.rows(
             f"""
