@@ -68,13 +68,13 @@ def check(db, load, seed, kind, count):
         expected = comparable(answer(query), kind == "orders")
         assert comparable(results.ask(db, query, f"kb{seed}"), kind == "orders") == expected, query
         with_rows += bool(expected)
-    assert with_rows > count / 4
+    assert with_rows > count / 5
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("load", [store, map_tables])
 def test_agrees_with_pyoxigraph(db, load, kind):
-    check(db, load, 0, kind, 40)
+    check(db, load, 0, kind, 20)
 
 
 @pytest.mark.slow

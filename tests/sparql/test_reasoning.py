@@ -86,6 +86,14 @@ def test_forms_and_pruning_change_nothing(staff, options):
     assert staff.rows(query, **options) == expected
 
 
+@pytest.mark.parametrize("pattern", ["?x ?p ?y", "?x :teaches ?y", "?x :knows* ?y", "?x a :Person"])
+def test_a_limit_without_an_order_gives_some_of_the_solutions(staff, pattern):
+    query = f"SELECT * {{ {pattern} }}"
+    every = staff.rows(query)
+    assert staff.rows(query + " LIMIT 1000") == every
+    assert len(set(staff.rows(query + " LIMIT 2")).intersection(every)) == 2
+
+
 def test_a_repeated_path_warns_where_unnamed_individuals_could_matter(staff, heard):
     assert staff.rows("SELECT * { ?x :teaches+ ?y }") == [":ann :algebra", ":ann :logic"]
     assert staff.rows("SELECT ?x { ?x :teaches+ [] }", existential=False) == [":ann", ":ann"]

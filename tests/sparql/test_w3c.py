@@ -19,7 +19,7 @@ def listed_failures():
 def test_suite(db, shared, suite, least, share):
     every = list(read_cases(shared / "data/w3c-sparql"))
     assert listed_failures().keys() <= {case.name for case in every}
-    cases = [case for case in every if case.suite == suite]
+    cases = sorted((case for case in every if case.suite == suite), key=lambda case: case.data)
     assert len(cases) >= least
     runner = Runner(db)
     faults = {case.name: fault for case in cases if (fault := runner.fault(case))}

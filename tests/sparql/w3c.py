@@ -123,30 +123,30 @@ def _expected(path):
 class Runner:
     def __init__(self, db):
         self.db = db
-        self.loaded = {}
+        self.loaded = None
 
-    def _knowledge_base(self, files):
-        if files not in self.loaded:
-            kb = f"kb{len(self.loaded)}"
-            documents = [(path.read_bytes(), path.as_uri()) for path in files] or [(b"", None)]
-            for content, base in documents:
-                syntax = "rdfxml" if base and base.endswith(".rdf") else "turtle"
-                load = "SELECT omqa_load(%s, %s, kb => %s, base => %s)"
-                self.db.execute(load, [content, syntax, kb, base])
-            self.loaded[files] = kb
-        return self.loaded[files]
+    def _load(self, files):
+        if files == self.loaded:
+            return
+        self.loaded = None
+        self.db.execute("SELECT omqa_drop(kb) FROM omqa_knowledge_bases()")
+        documents = [(path.read_bytes(), path.as_uri()) for path in files] or [(b"", None)]
+        for content, base in documents:
+            syntax = "rdfxml" if base and base.endswith(".rdf") else "turtle"
+            self.db.execute("SELECT omqa_load(%s, %s, base => %s)", [content, syntax, base])
+        self.loaded = files
 
     def fault(self, case):
         """What is wrong with omqa's result, if anything."""
         text = case.query.read_text()
         query = f"BASE <{case.query.as_uri()}> {text}"
         try:
-            kb = self._knowledge_base(case.data)
+            self._load(case.data)
             if case.suite == "syntax":
-                return f"no error, but {results.ask(self.db, query, kb)}"
+                return f"no error, but {results.ask(self.db, query)}"
             expected, is_graph = _expected(case.result)
             run = results.construct if is_graph else results.ask
-            found = run(self.db, query, kb, {"existential": case.suite != "entailment"})
+            found = run(self.db, query, options={"existential": case.suite != "entailment"})
         except psycopg.Error as error:
             refused = case.suite == "syntax" and error.sqlstate == "42601"
             return None if refused else f"{error.sqlstate}: {error}"

@@ -9,6 +9,7 @@ from omqa.sparql import numbers
 from omqa.sparql.families import INDIVIDUALS, Family
 from omqa.sparql.modifiers import Selection, Selector
 from omqa.sparql.nodes import call, infix, row_number
+from omqa.sparql.paths import TO_BLANK
 from omqa.sparql.rows import Rows
 from omqa.sparql.values import UNBOUND, Value, fixed, lexical
 from omqa.sqlgen.encoding import Relation
@@ -83,7 +84,7 @@ def describe(selector: Selector, query: Query) -> Relation:
 
 def _description(term: Term, select: Select, through_blanks: bool) -> Group:
     if through_blanks:
-        blanks = Triple(term, Path("+", (Path("to blank", ()),)), _SUBJECT)
+        blanks = Triple(term, Path("+", (TO_BLANK,)), _SUBJECT)
         return _within(term, select, Group((Basic((blanks, Triple(*_TRIPLE))),)))
     own = Basic((Triple(term, _PREDICATE, _OBJECT),))
     return _within(term, select, Group((own, Bind(_SUBJECT, term))))

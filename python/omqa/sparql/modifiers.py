@@ -14,10 +14,12 @@ from omqa.sparql.comparisons import sort_key
 from omqa.sparql.nodes import call, limit, node, ordered, row_number
 from omqa.sparql.patterns import Patterns, is_volatile, shared_variables
 from omqa.sparql.rows import Combiner, Rows, columns_of, outputs_of
+from omqa.sparql.streaming import MOST_STREAMED_ROWS, streamed
 from omqa.sparql.values import UNBOUND, Value, fixed
 from omqa.sqlgen.encoding import Relation
 from omqa.syntax.sparql_tree import (
     Aggregate,
+    Basic,
     Exists,
     Group,
     Select,
@@ -40,6 +42,14 @@ class Selection(NamedTuple):
         values = [self.rows.values.get(variable, UNBOUND) for variable in variables]
         query = self.rows.select(columns_of(values), **self.clauses)
         return Relation(query, outputs_of(value.output_encoding for value in values))
+
+
+def _needs_few_rows(select: Select) -> bool:
+    reads_all = select.keys is not None or select.order or select.having or select.values
+    is_basic = all(isinstance(part, Basic) for part in select.where.parts)
+    if reads_all or select.limit is None or not is_basic:
+        return False
+    return select.offset + select.limit <= MOST_STREAMED_ROWS
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,8 @@ class Selector:
         as_set = as_set and not is_volatile(select)
         patterns = Patterns(self.combiner, self.bind, self.rows, shared, as_set, passed)
         rows = self._with_bound(patterns, patterns.group(select.where), select)
+        if _needs_few_rows(select):
+            rows = streamed(rows)
         if select.keys is not None:
             rows, select = self._grouped(patterns, rows, select)
         return self._modified(patterns, self._extended(patterns, rows, select), select)

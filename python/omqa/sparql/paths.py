@@ -36,6 +36,8 @@ from omqa.sparql.unnamed import may_be_unnamed
 from omqa.syntax.sparql_tree import Path, Triple, hidden, mentioned
 
 MAX_ALTERNATIVES = 1024
+# One step of DESCRIBE: along any property, to a blank node.
+TO_BLANK = Path("to blank", ())
 _REPEATS = ("*", "+", "?")
 _FROM, _VIA, _TO = hidden("from"), hidden("via"), hidden("to")
 
@@ -83,7 +85,7 @@ _numbers = count()
 
 
 def _fresh() -> Var:
-    return hidden(f"step {next(_numbers)}")
+    return hidden(f"step{next(_numbers)}")
 
 
 def single_steps(triples: Iterable[Triple]) -> Iterator[Triple]:
@@ -222,6 +224,8 @@ class PathProgram:
     def _warn_of_unnamed(self, repeat: Triple, named: set[Term], atoms: Sequence[Atom]) -> None:
         """A repeat is evaluated over named individuals. Say so where others could matter."""
         assert isinstance(repeat.predicate, Path)
+        if repeat.predicate.parts == (TO_BLANK,):
+            return
         steps = [atoms_of(s) for s in spell_out([Triple(_FROM, repeat.predicate.parts[0], _TO)])]
 
         def crosses(unnamed: Var, other: Var) -> bool:

@@ -44,7 +44,7 @@ class Rows:
     """The variables whose expressions PostgreSQL would copy to each place of use."""
 
     def where(self, *tests: exp.Expr) -> "Rows":
-        return replace(self, tests=(*self.tests, *tests))
+        return replace(self, tests=(*self.tests, *(test for test in tests if test is not TRUE)))
 
     def with_values(self, values: Mapping[Var, Value]) -> "Rows":
         return replace(self, values={**self.values, **values})
