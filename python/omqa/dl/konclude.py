@@ -61,11 +61,12 @@ class Konclude:
                 ontology.write(f"{axiom}\n".encode())
             ontology.write(b")\n")
             session = _Session(program, self.limits, monotonic(), ontology, len(problem.axioms))
+            checks = list(dict.fromkeys(problem.checks))
             try:
-                found = session.members(problem.checks)
+                found = session.members(checks)
             except _Crashed:
                 # Without those optimisations it crashes on some nominals that it can do with them.
-                found = replace(session, is_optimized=True).members(problem.checks)
+                found = replace(session, is_optimized=True).members(checks)
         return None if found is None else [each in found for each in problem.checks]
 
 

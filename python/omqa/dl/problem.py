@@ -46,6 +46,10 @@ from omqa.logic.terms import Const, iri
 
 Expression = Owl | Const
 
+_VALUE = Predicate(INTERNAL + "value", 1)
+# No term has this id.
+_UNMENTIONED = 2**63
+
 
 def write_problem(
     reasoning: Reasoning, fragment: Fragment, checks: Checks, asked: Sequence[Check]
@@ -87,12 +91,15 @@ class _Writer:
         axioms = [*self._facts(), *self._marks()]
         classes = {c: self._name("Class", ("asked", c)) for c in self.questions}
         axioms += [Owl("SubClassOf", (self._concept(c), name)) for c, name in classes.items()]
-        checks = [(self._constant(subject), classes[concept]) for subject, concept in self.asked]
+        for subject, _ in self.asked:
+            if subject.is_literal:
+                self._constant(subject)
         inclusions = [*map(_for_things, self.inclusions), *self._data()]
         axioms += self._inclusions(inclusions)
         axioms += [
             self._role_axiom(a) for a in self.fragment.axioms if not isinstance(a, Inclusion)
         ]
+        checks = [(self._subject(subject), classes[concept]) for subject, concept in self.asked]
         axioms += self._things()
         declarations = [
             Owl("Declaration", (Owl(kind, (name,)),)) for (kind, _), name in self.names.items()
@@ -113,6 +120,12 @@ class _Writer:
             return self._name("NamedIndividual", self.ids[constant])
         self.values.setdefault(value := value_of(constant), constant)
         return self._name("NamedIndividual", value)
+
+    def _subject(self, constant: Const) -> Const:
+        """Individuals that the problem does not mention are all alike, so one stands for them."""
+        if constant.is_literal or ("NamedIndividual", self.ids[constant]) in self.names:
+            return self._constant(constant)
+        return self._name("NamedIndividual", _UNMENTIONED)
 
     def _role(self, role: Role) -> Expression:
         predicate = role.predicate
@@ -266,9 +279,6 @@ class _Writer:
         for (kind, key), name in list(self.names.items()):
             if kind == "NamedIndividual" and isinstance(key, int):
                 yield Owl("ClassAssertion", (self._concept(things), name))
-
-
-_VALUE = Predicate(INTERNAL + "value", 1)
 
 
 def _for_things(inclusion: Inclusion) -> Inclusion:
