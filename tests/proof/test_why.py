@@ -93,6 +93,11 @@ def test_reads_little_more_than_the_query_does(db):
         assert rows_read() - asked < asked - start + 2000
 
 
+def test_finds_the_one_subclass_among_many(db):
+    load_rules(db, " ".join(f"top(X) :- c{n}(X). c{n}(i{n})." for n in range(100)))
+    assert facts_in(why(db, "q(?x) :- top(?x)", "i77")) == {"c77(i77)"}
+
+
 def test_mapped_rows(db, load):
     load(":tutor rdfs:range :Teacher .")
     db.execute("CREATE TABLE student AS SELECT 'Bo' AS name, 42 AS tutor")
@@ -192,7 +197,7 @@ def test_random_proofs(db, kind):
                 for answer in rng.sample(answers, min(2, len(answers))):
                     lines = why(db, text, *answer)
                     assert lines, (seed, text, answer)
-                    assert "^" not in "".join(lines).replace('"^^<', "")
+                    assert "^" not in "".join(lines).replace('"^^<', ""), lines
                     assert_sound(lines, facts, rules)
                     if not any("ReflexiveObject" in line for line in lines):
                         assert answer in answers_from_citations(db, lines, query), (seed, lines)

@@ -11,7 +11,7 @@ from omqa.logic.algebra import Call, Conjunction, Goal, Union
 from omqa.logic.atoms import Atom, Predicate, variables
 from omqa.logic.owl import Axiom
 from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Term, Var
+from omqa.logic.terms import Const, Var
 from omqa.ontology.clauses import LITERAL, X
 from omqa.ontology.gaps import axiom_text
 from omqa.ontology.theory import Theory
@@ -19,7 +19,7 @@ from omqa.ontology.translate import translate
 from omqa.proof.blind_spots import blind_spots
 from omqa.proof.chase import UNNAMED, axioms_of
 from omqa.proof.constraints import Constraint, Constraints, Disjointness, outside
-from omqa.proof.rows import MADE_UP, Row, solve, solve_compared
+from omqa.proof.rows import Row, solve, solve_compared
 from omqa.proof.why import prove
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import abstract, hierarchy_of, shared_variables
@@ -124,15 +124,11 @@ def _witnesses(constraint: Constraint, context: Context, limit: int | None) -> l
     rows = solve(branches, context, limit)
     if len(rows) != limit and any(ranges[each] & reach.unnamed for each in variables(query.body)):
         named = set(chain.from_iterable(rows))
-        causes = [_named(row) for row in _causes(query, context, limit)]
+        causes = list(_causes(query, context, limit))
         if causes and not rows and not any(causes):
             return [_named_in_proof(query, context)]
         rows += [row for row in causes if row and named.isdisjoint(row)]
     return rows
-
-
-def _named(terms: Iterable[Term]) -> Row:
-    return tuple(t for t in terms if isinstance(t, Const) and t.tag != UNNAMED and t != MADE_UP)
 
 
 def _named_in_proof(query: CQ, context: Context) -> Row:
@@ -141,7 +137,8 @@ def _named_in_proof(query: CQ, context: Context) -> Row:
     lines = proof.lines if proof else []
     rules = [rule for line in lines for axiom in line.axioms for rule in translate(axiom).rules]
     atoms = [*(line.conclusion for line in lines), *(each for rule in rules for each in rule.head)]
-    return _named(dict.fromkeys(term for each in atoms for term in each.args))
+    terms = dict.fromkeys(term for each in atoms for term in each.args)
+    return tuple(term for term in terms if isinstance(term, Const) and term.tag != UNNAMED)
 
 
 def _causes(query: CQ, context: Context, limit: int | None) -> Iterator[Row]:
@@ -174,5 +171,6 @@ def _sources(atom: Atom, context: Context) -> Iterator[Goal]:
             yield Union(below.args, (unfold(CQ(below.args, (below,)), context),))
         elif has_facts(below.predicate, context):
             yield below
-        if below.predicate in theory.datalog:
-            yield Call(*below)
+        if rules := theory.datalog.get(below.predicate):
+            is_flag = below.predicate.is_internal and not variables(rules[0].head)
+            yield Union((), (Conjunction((), (Call(*below),)),)) if is_flag else Call(*below)

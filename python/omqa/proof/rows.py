@@ -7,9 +7,8 @@ from sqlglot import exp
 from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_program, compile_queries
 from omqa.logic.algebra import Conjunction, Program
-from omqa.logic.atoms import INTERNAL
 from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, iri
+from omqa.logic.terms import Const
 from omqa.rewrite.datalog import define_calls
 from omqa.sqlgen.answers import limited
 from omqa.sqlgen.encoding import Relation
@@ -17,9 +16,6 @@ from omqa.sqlgen.select import aliased, select
 from omqa.syntax.rule_query import Comparison, ParsedQuery
 
 Row = tuple[Const, ...]
-
-# Stands for the constants that omqa makes up, which have no text in SQL.
-MADE_UP = iri(INTERNAL)
 
 _ROWS = "found"
 
@@ -33,11 +29,7 @@ def fetch(relation: Relation, context: Context, limit: int | None = None) -> lis
     rows = context.knowledge.rows(
         select(named, [aliased(query, _ROWS)]).sql("postgres", copy=False)
     )
-    return [tuple(map(_term, row[:-1:2], row[1::2])) for row in rows]
-
-
-def _term(text: str | None, tag: str) -> Const:
-    return MADE_UP if text is None else Const(text, tag)
+    return [tuple(map(Const, row[:-1:2], row[1::2])) for row in rows]
 
 
 def solve(branches: Sequence[Conjunction], context: Context, limit: int | None = None) -> list[Row]:

@@ -5,6 +5,8 @@ it asks starts from known terms, so it reads what lies near the answer and no mo
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from omqa.compiler.context import Context
@@ -21,7 +23,7 @@ from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, shared_variables
 from omqa.rewrite.unfold import unfold
 from omqa.schema.members import has_facts
-from omqa.schema.reach import TESTS
+from omqa.schema.reach import TESTS, ranges_of_constants, reach_of
 
 # Past this many guesses for each goal, the database is asked which of them are true.
 _GUESSES = 16
@@ -99,6 +101,8 @@ class Support:
     def _look_up(self, group: _Group) -> None:
         """Prove the goals that one fact implies, by the fact nearest in the hierarchy."""
         below = self._hierarchy.closure(group.pattern).patterns
+        if len(below) > _FACTS_COMPARED and group.pattern.head:
+            below = self._possible(below, [values[0] for values in group.goals])
         stated = [each for each in below if has_facts(each.atom.predicate, self._context)]
         stated += [each for each in below if each.atom.predicate in TESTS]
         branches = [
@@ -110,6 +114,12 @@ class Support:
         limit = _FACTS_COMPARED if len(group.goals) == 1 else None
         for goal, fact in self._instances(group, stated, branches, limit):
             self._record(goal, Inference(fact, None))
+
+    def _possible(self, patterns: Sequence[Pattern], firsts: Sequence[Term]) -> list[Pattern]:
+        """Those that can hold with one of these terms first in the head."""
+        terms = reduce(or_, ranges_of_constants(firsts, self._context).values())
+        possible = reach_of(self._context).holding(terms)
+        return [p for p in patterns if p.atom.predicate in possible or isinstance(p.head[0], Const)]
 
     def _instances(
         self,
