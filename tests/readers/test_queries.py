@@ -155,6 +155,8 @@ def test_errors(text, error, message, hint, context):
         ({"term": "<urn:a>"}, ["urn:a"]),
         ({"text": "42"}, ['"42"^^xsd:integer', '"42"']),
         ({"text": "http://example.org/ann"}, ["ann"]),
+        ({"text": "http://example.org/Person"}, ["Person"]),
+        ({"text": "http://www.w3.org/2002/07/owl#Class"}, ["owl:Class"]),
     ],
 )
 def test_a_bound_variable_is_replaced_in_head_and_body(value, terms, context):

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from omqa.compiler.context import Knowledge
 from omqa.errors import BadValue, OmqaError
-from omqa.logic.namespaces import STANDARD_PREFIXES, XSD
+from omqa.logic.namespaces import STANDARD_PREFIXES, XSD, local_name
 from omqa.logic.terms import BLANK, Const, iri, string
 from omqa.syntax.statements import Parser
 from omqa.syntax.text import iri_fault, printable
@@ -100,6 +100,10 @@ def read_term(text: str) -> Const:
 def terms_printed_as(text: str, knowledge: Knowledge) -> tuple[Const, ...]:
     """Every term of the knowledge base that an answer shows as this text, and at least one."""
     found = [each for each in _spelled(text, knowledge) if each.tag != BLANK]
+    # Classes and properties are in no dictionary, nor is the W3C's vocabulary.
+    is_predicate = any(each.name == text for each in knowledge.predicates_named(local_name(text)))
+    if is_predicate or (text.startswith(tuple(STANDARD_PREFIXES.values())) and not iri_fault(text)):
+        found.append(iri(text))
     if text.startswith(BLANK):
         found += [each for each in _spelled(text[len(BLANK) :], knowledge) if each.tag == BLANK]
     found = list(dict.fromkeys(found)) or [string(text)]
