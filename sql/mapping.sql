@@ -81,7 +81,8 @@ DECLARE
   base record;
 BEGIN
   LOOP
-    SELECT typname, typnamespace, typtype, typbasetype, typtypmod INTO base FROM pg_type WHERE oid = type;
+    SELECT typname, typnamespace, typtype, typbasetype, typtypmod INTO base
+    FROM pg_type WHERE oid = type;
     EXIT WHEN base.typtype <> 'd';
     type := base.typbasetype;
     modifier := base.typtypmod;
@@ -121,7 +122,8 @@ BEGIN
         SELECT bool_or(m.relkind = 'f') AS has_foreign,
           bool_and(m.relkind IN ('r', 'p', 'm') AND (m.oid = c.oid OR m.relispartition))
             AND NOT EXISTS (
-              SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated)
+              SELECT FROM pg_constraint
+              WHERE conrelid = c.oid AND contype = 'n' AND NOT convalidated)
             AS is_enforced
         FROM unnest(omqa_internal.members_of(c.oid)) member JOIN pg_class m ON m.oid = member) tree
     WHERE c.oid = relation);
@@ -148,7 +150,8 @@ BEGIN
       'sql', pg_get_viewdef(probe), 'tree', ev_action::text,
       'columns', (
         SELECT coalesce(json_agg(json_build_array(
-          attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation)) ORDER BY attnum), '[]')
+          attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation))
+          ORDER BY attnum), '[]')
         FROM pg_attribute WHERE attrelid = probe AND attnum > 0),
       'uses', (
         SELECT coalesce(json_agg(json_build_array(refobjid::bigint, kind, relpersistence)), '[]')
@@ -163,13 +166,15 @@ CREATE FUNCTION omqa_map(
   target text, source text, kb text DEFAULT 'default', name text DEFAULT NULL,
   triggers boolean DEFAULT true)
 RETURNS text VOLATILE AS @python(mapping.map_source, search_path);
-COMMENT ON FUNCTION omqa_map IS 'Makes the rows of a query facts of a predicate or of triple templates';
+COMMENT ON FUNCTION omqa_map IS
+  'Makes the rows of a query facts of a predicate or of triple templates';
 
 CREATE FUNCTION omqa_map_schema(
   schema text, base text, kb text DEFAULT 'default', name text DEFAULT NULL,
   triggers boolean DEFAULT true)
 RETURNS jsonb VOLATILE AS @python(mapping.map_schema);
-COMMENT ON FUNCTION omqa_map_schema IS 'The W3C direct mapping of the tables and views of a schema';
+COMMENT ON FUNCTION omqa_map_schema IS
+  'The W3C direct mapping of the tables and views of a schema';
 
 CREATE FUNCTION omqa_unmap(name text, kb text DEFAULT 'default') RETURNS void
 VOLATILE AS @python(mapping.unmap);
@@ -177,7 +182,8 @@ COMMENT ON FUNCTION omqa_unmap IS 'Removes a mapping, or all those of a document
 
 CREATE FUNCTION omqa_set_triggers(name text, triggers boolean, kb text DEFAULT 'default')
 RETURNS void VOLATILE AS @python(mapping.set_triggers);
-COMMENT ON FUNCTION omqa_set_triggers IS 'Whether triggers count the facts of a mapping or document';
+COMMENT ON FUNCTION omqa_set_triggers IS
+  'Whether triggers count the facts of a mapping or document';
 
 CREATE FUNCTION omqa_internal.list_mappings()
 RETURNS TABLE (

@@ -37,7 +37,8 @@ IMMUTABLE STRICT PARALLEL SAFE SET extra_float_digits = 1 LANGUAGE sql
 RETURN CASE number
   WHEN 0 THEN '0.0E0' WHEN 'NaN' THEN 'NaN' WHEN 'Infinity' THEN 'INF' WHEN '-Infinity' THEN '-INF'
   ELSE regexp_replace(
-    regexp_replace(ltrim(to_char(number::text::numeric, '9.9999999999999999EEEE')), '0{1,15}e', 'e'),
+    regexp_replace(ltrim(to_char(number::text::numeric, '9.9999999999999999EEEE')),
+      '0{1,15}e', 'e'),
     'e[+]?(-?)0*([0-9]+)$', E'E\\1\\2') END;
 
 -- A cast would turn 70.22 into 70.22000122070312.

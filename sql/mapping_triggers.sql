@@ -26,7 +26,8 @@ WHERE pg_catalog.has_table_privilege(relation::oid, 'TRIGGER WITH GRANT OPTION')
 WITH CHECK OPTION;
 
 -- Its tokens change whenever backends have to read the mapped tables' definitions again.
-CREATE TABLE omqa_internal.mapped_changes (token bigint PRIMARY KEY DEFAULT omqa_internal.new_token());
+CREATE TABLE omqa_internal.mapped_changes (
+  token bigint PRIMARY KEY DEFAULT omqa_internal.new_token());
 
 CREATE VIEW omqa_internal.owned_tables WITH (security_barrier) AS
 SELECT * FROM omqa_internal.mapped_tables t
@@ -35,7 +36,8 @@ WHERE omqa_internal.has_rank(kb_schema, 3) AND current_user = (
 
 GRANT SELECT ON omqa_internal.readable_counts, omqa_internal.mapped_changes TO PUBLIC;
 GRANT INSERT (watch, relation, counts) ON omqa_internal.appendable_counts TO PUBLIC;
-GRANT SELECT, UPDATE (watch, counters, body, members, layout) ON omqa_internal.owned_tables TO PUBLIC;
+GRANT SELECT, UPDATE (watch, counters, body, members, layout)
+  ON omqa_internal.owned_tables TO PUBLIC;
 
 CREATE FUNCTION omqa_internal.note_mapped_change()
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
@@ -57,7 +59,8 @@ BEGIN
   RETURN total;
 END $$;
 
-CREATE AGGREGATE omqa_internal.sum_counts(bigint[]) (SFUNC = omqa_internal.add_counts, STYPE = bigint[]);
+CREATE AGGREGATE omqa_internal.sum_counts(bigint[]) (
+  SFUNC = omqa_internal.add_counts, STYPE = bigint[]);
 
 -- Leaves the sum as it is, so anyone may call it. Under SERIALIZABLE, reading other writers' rows
 -- could make one of them fail. Only an index scan learns to skip the rows of earlier folds.
@@ -96,7 +99,8 @@ CREATE FUNCTION omqa_internal.root_of(member oid) RETURNS oid
 STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
   RETURN coalesce(pg_partition_root(member), (
-    SELECT omqa_internal.root_of(inhparent) FROM pg_inherits WHERE inhrelid = member LIMIT 1), member);
+    SELECT omqa_internal.root_of(inhparent) FROM pg_inherits WHERE inhrelid = member LIMIT 1
+  ), member);
 END $$;
 
 CREATE FUNCTION omqa_internal.column_layout(relation oid) RETURNS text[]
@@ -117,7 +121,8 @@ BEGIN
     SELECT bool_and(relkind IN ('r', 'p') AND relowner = watcher
       AND (omqa_internal.column_names(oid))[1:cardinality(names)] = names
       AND NOT EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = c.oid)
-      AND NOT EXISTS (SELECT FROM pg_inherits WHERE inhrelid = c.oid AND inhparent <> ALL (members)))
+      AND NOT EXISTS (
+        SELECT FROM pg_inherits WHERE inhrelid = c.oid AND inhparent <> ALL (members)))
     FROM pg_class c WHERE oid = ANY (members)), false);
 END $$;
 
@@ -134,7 +139,8 @@ BEGIN
         SELECT coalesce(bool_and(tgenabled = 'A'), true)
           AND (count(*) = 4 * cardinality(members) OR NOT is_complete)
         FROM pg_trigger WHERE tgrelid = ANY (members) AND tgfoid = p.oid)
-    FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace, omqa_internal.members_of(relation) tree
+    FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace,
+      omqa_internal.members_of(relation) tree
     WHERE proname = ('count_' || id)::name AND nspname = kb_schema), false);
 END $$;
 

@@ -85,7 +85,8 @@ BEGIN
   UPDATE omqa_internal.mapped_tables SET watch = NULL,
     relation = CASE WHEN relation::oid = ANY (dropped.whole) THEN NULL ELSE relation END,
     members = CASE WHEN members IS NOT NULL THEN ARRAY(
-      SELECT member FROM unnest(members) member WHERE member::oid <> ALL (coalesce(dropped.whole, '{}'))) END
+      SELECT member FROM unnest(members) member
+      WHERE member::oid <> ALL (coalesce(dropped.whole, '{}'))) END
   WHERE relation::oid = ANY (dropped.changed) OR members::oid[] && dropped.changed
     OR watch IS NOT NULL AND id = ANY (dropped.ids);
   PERFORM omqa_internal.adopt_namesakes();

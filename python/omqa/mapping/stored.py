@@ -11,6 +11,7 @@ from omqa.mapping.selects import Select, StoredFacts, reading
 from omqa.mapping.shapes import any_text
 from omqa.mapping.values import Literal, Operator, Value
 from omqa.plan.lower import StoredLowering
+from omqa.sqlgen.encoding import Stored
 from omqa.summary.narrow import Narrower
 
 
@@ -51,7 +52,7 @@ class StoredSelects:
         forms = [Ids(knowledge.layout.schema, each) for each in self._tags(branches)]
         select = reading(StoredFacts(joins, rows=rows), forms)
         head = (
-            self._spelled(cell.values[0], tag) if tag else cell
+            self._spelled(cell.values[0], tag, branches) if tag else cell
             for cell, tag in zip(select.head, tags, strict=True)
         )
         return select._replace(head=tuple(head))
@@ -63,11 +64,13 @@ class StoredSelects:
                 return [narrower.index.tags(blocks & narrower.index.stored) for blocks in domains]
         return [None] * len(branches[0].head)
 
-    def _spelled(self, number: Value, tag: str) -> Cell:
+    def _spelled(self, number: Value, tag: str, branches: Sequence[Conjunction]) -> Cell:
         """A constant of the head may be missing from the dictionary, so its id joins nothing."""
-        encoding = self._lowering.encoding()
-        label = f"text of an id or of {len(encoding.unstored)} constants"
-        text = Operator(label, build=lambda slot: encoding.text([slot]))(number)
+        ids = self._context.ids
+        constants = (term for branch in branches for term in branch.head if isinstance(term, Const))
+        unstored = {ids[each]: each for each in constants if ids[each] < 0}
+        encoding = Stored(self._context.knowledge.layout.schema, None, unstored)
+        text = Operator("text of a constant", build=lambda slot: encoding.text([slot]))(number)
         if tag == BLANK:
             return Cell(Texts(frozenset({tag})), (text, Literal(tag, "text")))
         return Cell(any_text(tag), (text,))

@@ -163,16 +163,17 @@ def _create_view(sql: str) -> list[str] | None:
     return None
 
 
-def _described(sql: str) -> dict[str, Any] | None:
-    view: dict[str, Any] | None = None
+def _described(sql: str) -> dict[str, Any]:
+    """Empty if PostgreSQL refuses it."""
+    view: dict[str, Any] = {}
     try:
         with _undone():
             _create_view(sql)
-            view = json.loads(spi.value(_DESCRIBE))
+            view.update(json.loads(spi.value(_DESCRIBE)))
     except spi.errors.QueryCanceled:
         raise
     except (plpy.SPIError, ParseError):
-        return None
+        return {}
     return view
 
 
