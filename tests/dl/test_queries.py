@@ -116,6 +116,15 @@ def test_rules_reach_the_reasoner(db):
     assert certain(db, "q(?x, ?y, ?t) :- visit(?x, ?y, ?t), Exposed(?x)") == {"a b today"}
 
 
+def test_rules_with_equality(db, notices):
+    rules = """Y = Z :- boss(X, Y), boss(X, Z).   boss(X, B), rich(B) :- worker(X).
+        worker(a). worker(b). boss(a, c). boss(a, d)."""
+    db.execute("SELECT omqa_load(%s, 'dlgp')", [rules])
+    notices.clear()
+    assert bounds(db, "?(X) :- rich(X).") == ({"c", "d"}, set())
+    assert not warnings(notices)
+
+
 def test_a_rule_that_the_reasoner_cannot_take_is_named(db, notices):
     load(db, by_cases(":b", ":Ill") + " ObjectPropertyAssertion(:meets :a :b)")
     rules = f"@prefix : <{BASE}> :case(X, Y, Y) :- :meets(X, Y), :Ill(Y). :Q(X) :- :case(X, Y, Z)."

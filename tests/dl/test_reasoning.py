@@ -192,6 +192,32 @@ BY_CASES = {
         X,
         "a,b",
     ),
+    "asymmetry": (
+        """AsymmetricObjectProperty(:r) ReflexiveObjectProperty(:s) ObjectPropertyAssertion(:r :b :a)
+        ClassAssertion(ObjectAllValuesFrom(:s ObjectUnionOf(:Q ObjectHasValue(:r :b))) :a)""",
+        X,
+        "a",
+    ),
+    "listed values": (
+        """DataPropertyRange(:p DataOneOf("x" "y" "z")) ClassAssertion(DataMinCardinality(3 :p) :a)
+        ClassAssertion(DataMinCardinality(2 :p) :b)""",
+        "q(?x) :- p(?x, 'y')",
+        "a",
+    ),
+    "a short interval": (
+        f"""ClassAssertion(DataSomeValuesFrom(:p DataIntersectionOf({ADULT}
+          DatatypeRestriction(xsd:decimal xsd:maxExclusive "19.5"^^xsd:decimal))) :a)
+        SubClassOf(DataHasValue(:p "18"^^xsd:integer) :Q)
+        SubClassOf(DataHasValue(:p "19"^^xsd:integer) :Q)""",
+        X,
+        "a",
+    ),
+    "the top property": (
+        f"""SubClassOf(ObjectSomeValuesFrom(owl:topObjectProperty :C) :Q) {by_cases(":a", ":C")}
+        ClassAssertion(:D :b)""",
+        X,
+        "a,b",
+    ),
     "transitivity": (
         f"""TransitiveObjectProperty(:r) ObjectPropertyAssertion(:r :b :c)
         {by_cases(":a", "ObjectHasValue(:r :b)")}""",
