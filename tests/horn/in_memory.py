@@ -33,7 +33,7 @@ def ask(memory, text, **options):
 
 def _fault(memory, oracle, query, options, tally):
     try:
-        rows, warnings = ask(memory, writing.dlgp_query(query), budget=20_000, **options)
+        rows, warnings = ask(memory, writing.dlgp_query(query), budget=4000, **options)
     except LimitExceeded:
         tally["refused"] += 1
         return None

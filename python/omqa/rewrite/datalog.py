@@ -145,27 +145,26 @@ def _unfolded_greedily(program: Program, context: Context) -> Program:
     """Put the definitions that do not call themselves in the place of their calls, as
     Pérez-Urbina et al. do, but as nested unions: only the form `ucq` multiplies them out."""
     definitions = {each.predicate: flatten(each.branches) for each in program.definitions}
-    branches = program.branches
+    calls = {predicate: Counter(called_by(own)) for predicate, own in definitions.items()}
+    branches, outermost = program.branches, Counter(called_by(program.branches))
+    most_copied = context.options.budget if context.options.form == "ucq" else _MOST_COPIED_GOALS
     for stratum in strata(definitions):
         for predicate in sorted(stratum, key=lambda each: not each.is_internal):
             checkpoint()
             own = definitions[predicate]
-            if predicate in called_by(own):
-                continue
-            callers = Counter(called_by(branches))
-            for others in definitions.values():
-                callers.update(called_by(others))
-            copied = (callers[predicate] - 1) * sum(1 for _ in goals_within(own))
-            is_wanted = context.options.form == "ucq" and copied <= context.options.budget
-            if copied > (0 if len(stratum) > 1 else _MOST_COPIED_GOALS) and not (
-                is_wanted and len(stratum) == 1
-            ):
+            copies = outermost[predicate] + sum(each[predicate] for each in calls.values()) - 1
+            copied = copies * sum(1 for _ in goals_within(own))
+            if predicate in calls[predicate] or copied > (most_copied if len(stratum) == 1 else 0):
                 continue
 
             def inlined(call: Call, predicate: Predicate = predicate, own: Branches = own) -> Goal:
                 return Union(call.args, own) if call.predicate == predicate else call
 
-            del definitions[predicate]
-            branches = replace_calls(branches, inlined)
-            definitions = {p: replace_calls(each, inlined) for p, each in definitions.items()}
+            del definitions[predicate], calls[predicate]
+            if predicate in outermost:
+                branches = replace_calls(branches, inlined)
+                outermost = Counter(called_by(branches))
+            for caller in [each for each in calls if predicate in calls[each]]:
+                definitions[caller] = replace_calls(definitions[caller], inlined)
+                calls[caller] = Counter(called_by(definitions[caller]))
     return assembled(program.arity, branches, definitions)

@@ -1,6 +1,7 @@
 """Atoms of transitive and chained properties, read as walks between states of an automaton."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from omqa.logic.atoms import Atom, Predicate
@@ -9,7 +10,7 @@ from omqa.logic.namespaces import local_name
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Var
 from omqa.ontology.clauses import X, Y, Z
-from omqa.ontology.forest import Forest, Role, role_from
+from omqa.ontology.forest import Automaton, Forest, Role, role_from
 from omqa.ontology.normalize import made_up, other_end
 
 
@@ -17,6 +18,21 @@ class _Walk(NamedTuple):
     of: Predicate
     start: int
     ends: frozenset[int]
+
+
+@lru_cache(maxsize=4096)
+def _leaving(automaton: Automaton, state: int) -> Sequence[tuple[Role, int]]:
+    return sorted((role, target) for source, role, target in automaton.moves if source == state)
+
+
+@lru_cache(maxsize=4096)
+def _after(automaton: Automaton, state: int) -> Sequence[int]:
+    """The states that one move or more lead to."""
+
+    def following(source: int) -> list[int]:
+        return [target for _, target in _leaving(automaton, source)]
+
+    return reachable(following(state), following)
 
 
 class Paths:
@@ -46,14 +62,11 @@ class Paths:
                 ways.add(Atom(self._name(rest), edge.args))
         return ways
 
-    def _leaving(self, of: Predicate, state: int) -> list[tuple[Role, int]]:
-        return sorted((r, t) for s, r, t in self._forest.automata[of].moves if s == state)
+    def _leaving(self, of: Predicate, state: int) -> Sequence[tuple[Role, int]]:
+        return _leaving(self._forest.automata[of], state)
 
-    def _after(self, of: Predicate, state: int) -> list[int]:
-        def following(source: int) -> list[int]:
-            return [target for _, target in self._leaving(of, source)]
-
-        return reachable(following(state), following)
+    def _after(self, of: Predicate, state: int) -> Sequence[int]:
+        return _after(self._forest.automata[of], state)
 
     def _name(self, walk: _Walk) -> Predicate:
         if self._leaving(walk.of, walk.start) == self._leaving(walk.of, 0):
