@@ -74,6 +74,11 @@ def test_no_literal_aborts_a_query(kb):
     assert kb.rows(totals) == [str(len(literals))]
 
 
+def test_concat_of_stored_strings(kb):
+    kb.load(':a :p "x" ; :q "y" .')
+    assert kb.rows("SELECT (CONCAT(?p, ?q, ?p) AS ?v) { :a :p ?p ; :q ?q }") == ['"xyx"']
+
+
 def test_each_solution_draws_its_random_numbers_once(empty):
     numbers = " ".join(map(str, range(60)))
     query = f"SELECT ?v {{ VALUES ?n {{ {numbers} }} BIND(IF(RAND() < 0.5, 1, 'a') AS ?v) }}"

@@ -46,6 +46,23 @@ def test_bind(people, query, bind, expected):
     assert people.rows(query, bind) == expected
 
 
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT ?y ?z { ?x :next ?y OPTIONAL { ?y :next ?z } }",
+        "SELECT ?y { { ?x :next ?y } UNION { ?y :next ?x } MINUS { :n1 :next ?y } }",
+        "SELECT ?y { ?y :next [] FILTER NOT EXISTS { ?y :next ?x } FILTER(?y != :n2) }",
+        "SELECT ?y { ?x :next ?z . ?z :next* ?y }",
+        "SELECT ?y { ?x :next [] BIND(?x AS ?y) }",
+    ],
+)
+def test_bound_values_of_one_block_each_get_their_own_answers(kb, query):
+    kb.load(" ".join(f":n{n} :next :n{n + 1} ." for n in range(5)))
+    for n in (3, 0, 4, 1, 2, 5, 9):
+        bind = {"x": {"iri": f"http://e.org/n{n}"}}
+        assert kb.rows(query, bind) == kb.rows(query.replace("?x", f":n{n}"))
+
+
 def test_bind_must_name_a_variable_of_the_query(people):
     with pytest.raises(psycopg.errors.InvalidParameterValue, match='"who"'):
         people.rows("SELECT * { ?x :name ?y }", {"who": 1})

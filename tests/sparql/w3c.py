@@ -121,14 +121,21 @@ def _expected(path):
 
 
 class Runner:
-    def __init__(self, db):
-        self.db = db
+    def __init__(self, connect):
+        self.connect = connect
+        self.db = connect()
         self.loaded = None
+        self.loads = 0
 
     def _load(self, files):
         if files == self.loaded:
             return
         self.loaded = None
+        self.loads += 1
+        if self.loads % 20 == 0:
+            # Creating a knowledge base takes longer with each that a connection has used.
+            self.db.close()
+            self.db = self.connect()
         self.db.execute("SELECT omqa_drop(kb) FROM omqa_knowledge_bases()")
         documents = [(path.read_bytes(), path.as_uri()) for path in files] or [(b"", None)]
         for content, base in documents:

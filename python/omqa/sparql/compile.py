@@ -15,6 +15,7 @@ from omqa.sparql.expressions import Evaluator
 from omqa.sparql.families import Family
 from omqa.sparql.modifiers import Selection, Selector
 from omqa.sparql.nodes import limit, negate
+from omqa.sparql.parameters import constants_of, only_in_atoms
 from omqa.sparql.rows import Combiner, Rows
 from omqa.sparql.values import fixed
 from omqa.sqlgen.encoding import Relation
@@ -37,6 +38,8 @@ def compile_sparql(text: str, context: Context, bind: Bind) -> Solutions:
         check_bound_variables(bind, [each.name for each in mentioned(query) if not is_hidden(each)])
         context.record("parse", form=query.form)
         selector = Selector(Combiner(context), {Var(name): bind[name] for name in bind})
+        if bind and only_in_atoms(selector.bind, query):
+            context.parameters.allow_swapping(constants_of(query))
         return _solutions(selector, query)
 
 

@@ -108,7 +108,8 @@ def first_of(choices: Sequence[Operand]) -> exp.Expr:
 
 
 def array(items: Iterable[Operand]) -> exp.Expr:
-    return exp.Array(expressions=[node(item) for item in items])
+    # Without parentheses, sqlglot would write ARRAY(query) for a first item that is a query.
+    return exp.Array(expressions=[exp.Paren(this=node(item)) for item in items])
 
 
 def _collated(text: exp.Expr, collation: exp.Expr) -> exp.Expr:
