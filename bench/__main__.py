@@ -18,7 +18,7 @@ _ON_WORKLOADS = {
     "ratios": forms.pruning_ratios,
     "conditions": conditions.compare_conditions,
 }
-_BY_THEMSELVES = ("triggers", "recursion", "orderings", "npd", "dl")
+_BY_THEMSELVES = ("triggers", "recursion", "orderings", "ontologies", "schema", "npd", "dl")
 
 
 def main() -> None:

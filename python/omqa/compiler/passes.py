@@ -137,7 +137,7 @@ def _formed_and_pruned(program: Program, context: Context) -> Program:
     if prune == "summary":
         program = prune_by_summary(program, context)
     if form != "jucq":
-        program = program.map_branches(flatten)
+        program = program.map_branches(flatten, skip_opaque=True)
     return _specialised(program, context) if program.definitions else program
 
 
@@ -155,7 +155,7 @@ def _planned(
 ) -> tuple[Program, Estimator]:
     narrower = narrower_for(program, context)
     estimator = Estimator(narrower, MatchCounter(context), program.definitions)
-    program = assume_what_must_hold(program, narrower).map_branches(flatten)
+    program = assume_what_must_hold(program, narrower).map_branches(flatten, skip_opaque=True)
     if context.stages is not None:
         printer = context.printer()
         conditions = [g for g in goals_within(program.conjunctions()) if isinstance(g, InBlocks)]

@@ -116,12 +116,16 @@ class Program:
             yield from definition.branches
 
     def map_branches(
-        self, change: Callable[[tuple[Conjunction, ...]], tuple[Conjunction, ...]]
+        self,
+        change: Callable[[tuple[Conjunction, ...]], tuple[Conjunction, ...]],
+        skip_opaque: bool = False,
     ) -> "Program":
-        """The program with `change` applied to its own branches and to each definition's, but
-        for the opaque ones."""
+        """The program with `change` applied to its own branches and to each definition's."""
         definitions = tuple(
-            d if d.is_opaque else replace(d, branches=change(d.branches)) for d in self.definitions
+            each
+            if skip_opaque and each.is_opaque
+            else replace(each, branches=change(each.branches))
+            for each in self.definitions
         )
         return Program(self.arity, change(self.branches), definitions)
 

@@ -19,7 +19,7 @@ def assume_what_must_hold(program: Program, narrower: Narrower) -> Program:
         narrowed = (narrower.narrow(branch) for branch in branches)
         return tuple(_assume(found, narrower) for found in narrowed if found)
 
-    return program.map_branches(assume)
+    return program.map_branches(assume, skip_opaque=True)
 
 
 def _assume(narrowed: Narrowed, narrower: Narrower) -> Conjunction:

@@ -192,4 +192,6 @@ def narrower_for(program: Program, context: Context) -> Narrower:
 
 
 def narrow(program: Program, narrower: Narrower) -> Program:
-    return program.map_branches(lambda branches: narrower.narrow_branches(branches, None)[0])
+    return program.map_branches(
+        lambda branches: narrower.narrow_branches(branches, None)[0], skip_opaque=True
+    )
