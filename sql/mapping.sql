@@ -201,17 +201,23 @@ CREATE FUNCTION omqa_export(kb text DEFAULT 'default') RETURNS SETOF text STABLE
 SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
 AS $$ DECLARE
   statement text;
+  hint text;
 BEGIN
   FOR statement IN SELECT omqa_internal.export_statements(kb) LOOP
     RETURN QUERY EXECUTE statement;
   END LOOP;
+EXCEPTION WHEN invalid_parameter_value THEN
+  -- Without its context, which is the whole statement.
+  GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+  RAISE invalid_parameter_value USING MESSAGE = SQLERRM, HINT = hint;
 END $$;
 COMMENT ON FUNCTION omqa_export IS 'All asserted facts, stored and mapped, as N-Triples lines';
 
+-- As lenient as the readers of documents: real URLs break the rest of RFC 3987.
 CREATE FUNCTION omqa_internal.checked_iri(iri text) RETURNS text
 IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
-  IF iri ~ E'[\\x01-\\x20<>"{}|^`\\\\]' THEN
+  IF iri ~ E'[\\x01-\\x20<>"^\\\\]' THEN
     RAISE invalid_parameter_value USING
       MESSAGE = format('the mapped value "%s" is not an IRI', left(iri, 200)),
       HINT = 'A template percent-encodes its values, but a column is taken as it is.';

@@ -1,5 +1,6 @@
 """Rules over the NPD database agree with SQL that was written from its schema."""
 
+import psycopg
 import pytest
 
 from bench import npd
@@ -39,4 +40,6 @@ def test_rules_agree_with_sql(server, db, dbname, shared):
     assert value(db, "SELECT count(*) FROM omqa_mappings") == 1177
     for rule, sql in CASES.items():
         assert answers(db, rule) == sorted(set(db.execute(sql))) != [], rule
-    assert value(db, "SELECT count(*) FROM omqa_export()") > 2_000_000
+    # Some of its URL columns hold spaces, which R2RML calls a data error.
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="is not an IRI"):
+        db.execute("SELECT count(*) FROM omqa_export()")
