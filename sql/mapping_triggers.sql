@@ -29,6 +29,10 @@ WITH CHECK OPTION;
 CREATE TABLE omqa_internal.mapped_changes (
   token bigint PRIMARY KEY DEFAULT omqa_internal.new_token());
 
+-- One row, updated by each new watch, so that DDL can tell whether its snapshot misses one.
+CREATE TABLE omqa_internal.last_watch (watch uuid);
+INSERT INTO omqa_internal.last_watch DEFAULT VALUES;
+
 CREATE VIEW omqa_internal.owned_tables WITH (security_barrier) AS
 SELECT * FROM omqa_internal.mapped_tables t
 WHERE omqa_internal.has_rank(kb_schema, 3) AND current_user = (
@@ -163,6 +167,9 @@ BEGIN
   PERFORM omqa_internal.note_mapped_change();
   IF (NEW.watch, NEW.members) IS NOT DISTINCT FROM (OLD.watch, OLD.members) THEN
     RETURN NULL;
+  END IF;
+  IF NEW.watch IS NOT NULL THEN
+    UPDATE omqa_internal.last_watch SET watch = NEW.watch;
   END IF;
   IF NEW.members IS NULL OR to_regnamespace(quote_ident(OLD.kb_schema)) IS NULL THEN
     EXECUTE format('DROP FUNCTION IF EXISTS %s CASCADE', function_name);

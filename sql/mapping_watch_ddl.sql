@@ -11,6 +11,23 @@ BEGIN
     AND relkind IN ('r', 'p', 'v', 'm', 'f');
 END $$;
 
+-- DDL whose snapshot misses a watch would leave its counts standing, and so lose answers.
+CREATE FUNCTION omqa_internal.require_all_watches_seen()
+RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  IF current_setting('transaction_isolation') <> 'read committed' THEN
+    PERFORM FROM omqa_internal.last_watch FOR SHARE SKIP LOCKED;
+    RAISE no_data_found;  -- Leaving the block gives up the lock.
+  END IF;
+EXCEPTION
+  WHEN no_data_found THEN
+    NULL;
+  WHEN serialization_failure THEN
+    RAISE serialization_failure USING
+      MESSAGE = 'could not serialize DDL: omqa has mapped a table since this transaction began',
+      HINT = 'Run the transaction again.';
+END $$;
+
 CREATE FUNCTION omqa_internal.after_ddl() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
@@ -20,6 +37,12 @@ DECLARE
   gone text[];
   come text[];
 BEGIN
+  IF TG_TAG LIKE '% SUBSCRIPTION' OR EXISTS (
+    SELECT FROM pg_event_trigger_ddl_commands() WHERE schema_name <> 'pg_temp'
+      AND (command_tag LIKE 'ALTER %' OR objid IN (SELECT inhrelid FROM pg_inherits)))
+  THEN
+    PERFORM omqa_internal.require_all_watches_seen();
+  END IF;
   IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) OR TG_TAG = 'CREATE VIEW' AND (
     SELECT bool_and(schema_name = 'pg_temp') FROM pg_event_trigger_ddl_commands())
   THEN
@@ -72,6 +95,9 @@ SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   dropped record;
 BEGIN
+  IF TG_TAG = 'DROP TRIGGER' THEN
+    PERFORM omqa_internal.require_all_watches_seen();
+  END IF;
   IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) THEN
     RETURN;
   END IF;
@@ -108,7 +134,8 @@ BEGIN
 END $$;
 
 REVOKE ALL ON FUNCTION omqa_internal.adopt_namesakes, omqa_internal.after_ddl,
-  omqa_internal.after_drop, omqa_internal.before_rewrite FROM PUBLIC;
+  omqa_internal.after_drop, omqa_internal.before_rewrite,
+  omqa_internal.require_all_watches_seen FROM PUBLIC;
 
 CREATE EVENT TRIGGER omqa_after_ddl ON ddl_command_end WHEN TAG IN (
   'ALTER TABLE', 'ALTER FOREIGN TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER INDEX',

@@ -293,3 +293,16 @@ def test_logical_replication():
                 publisher.execute("DELETE FROM t")
                 db.execute("SELECT omqa_summarize()")
                 assert counts(db) == {"big": None}
+
+
+@pytest.mark.parametrize("isolation", ["REPEATABLE READ", "SERIALIZABLE"])
+def test_ddl_that_cannot_see_a_mapping_has_to_run_again(db, connect, isolation):
+    db.execute(PLAIN)
+    early = connect()
+    early.execute(f"BEGIN ISOLATION LEVEL {isolation}; SELECT 1")
+    start(db, "SELECT 1")
+    early.execute("CREATE TABLE unrelated (n int)")
+    with pytest.raises(psycopg.errors.SerializationFailure, match="mapped a table"):
+        early.execute(UNSEEN)
+    early.execute(f"ROLLBACK; BEGIN ISOLATION LEVEL {isolation}; {UNSEEN}; COMMIT")
+    assert column(db, QUERY) == ["101"]
