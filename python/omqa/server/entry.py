@@ -12,6 +12,7 @@ import plpy
 
 from omqa import __version__, interrupts
 from omqa.errors import LimitExceeded, Message, OmqaError
+from omqa.store.garbage import rare_collections
 
 Failure = list[str | None]
 """SQLSTATE, message, detail and hint, for the PL/pgSQL wrapper to raise."""
@@ -52,6 +53,7 @@ class Function:
         except BaseException as error:
             yield self._failed(error)
 
+    @rare_collections()
     def _call(self, arguments: Sequence[object]) -> Any:
         if self._function is None:
             _check_version(self._sql_version)
