@@ -10,7 +10,7 @@ from omqa.interrupts import checkpoint
 from omqa.logic.atoms import TRIPLE, Atom, variables
 from omqa.logic.homomorphism import Substitution, match
 from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK, Const, Term, Var, iri
+from omqa.logic.terms import BLANK, Const, Term, Var
 from omqa.proof.rows import fetch, solve_compared
 from omqa.schema.vocabulary import TYPE, triple_atom
 from omqa.syntax import sparql_tree as tree
@@ -127,8 +127,7 @@ def _readings(head: Sequence[Term], answer: Answer, context: Context) -> Iterato
     if None in answer:
         return
     choices = [
-        # The names of classes and properties are answers too, but are in no dictionary.
-        dict.fromkeys([*terms_printed_as(text or "", context.knowledge), iri(text or "")])
+        terms_printed_as(text or "", context.knowledge)
         if isinstance(term, Var)
         else [term] * (term.text == text)
         for term, text in zip(head, answer, strict=True)

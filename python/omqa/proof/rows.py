@@ -6,6 +6,7 @@ from sqlglot import exp
 
 from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_program, compile_queries
+from omqa.errors import OmqaError
 from omqa.logic.algebra import Conjunction, Program
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Const
@@ -29,6 +30,8 @@ def fetch(relation: Relation, context: Context, limit: int | None = None) -> lis
     rows = context.knowledge.rows(
         select(named, [aliased(query, _ROWS)]).sql("postgres", copy=False)
     )
+    if any(None in row for row in rows):
+        raise OmqaError("a query returned a term without a text", hint="Please report this.")
     return [tuple(map(Const, row[:-1:2], row[1::2])) for row in rows]
 
 
