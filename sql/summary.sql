@@ -66,12 +66,14 @@ DECLARE
   blocks text := array_to_string(columns, ' >> 40, ') || ' >> 40';
 BEGIN
   RETURN format($sql$
-    INSERT INTO %1$I.summary_changes (epoch, counts)
-    SELECT (SELECT epoch FROM %1$I.state), jsonb_agg(entry) FROM (
-      SELECT jsonb_build_array(%3$s, jsonb_build_array(%4$s), sum(sign)) AS entry
-      FROM (%2$s) changed GROUP BY %5$s HAVING sum(sign) <> 0
-    ) entries HAVING count(*) > 0
-    RETURNING number %% 64 = 0 OR jsonb_array_length(counts) > 200 AS is_due
+    WITH appended AS (
+      INSERT INTO %1$I.summary_changes (epoch, counts)
+      SELECT (SELECT epoch FROM %1$I.state), jsonb_agg(entry) FROM (
+        SELECT jsonb_build_array(%3$s, jsonb_build_array(%4$s), sum(sign)) AS entry
+        FROM (%2$s) changed GROUP BY %5$s HAVING sum(sign) <> 0
+      ) entries HAVING count(*) > 0
+      RETURNING number %% 64 = 0 OR jsonb_array_length(counts) > 200 AS is_due)
+    SELECT omqa_internal.fold(%1$L) FROM appended WHERE is_due
   $sql$, kb_schema, signed_rows, predicate, blocks,
     concat_ws(', ', CASE predicate WHEN 'predicate' THEN predicate END, blocks));
 END $$;
@@ -79,62 +81,74 @@ END $$;
 CREATE FUNCTION omqa_internal.append_counts(
   kb_schema text, signed_rows text, predicate text, columns text[]
 ) RETURNS void VOLATILE SET search_path = pg_catalog, pg_temp SET jit = off LANGUAGE plpgsql AS $$
-DECLARE
-  is_due boolean;
 BEGIN
-  EXECUTE omqa_internal.counting_sql(kb_schema, signed_rows, predicate, columns) INTO is_due;
-  IF is_due THEN
-    PERFORM omqa_internal.fold(kb_schema);
+  EXECUTE omqa_internal.counting_sql(kb_schema, signed_rows, predicate, columns);
+END $$;
+
+-- A property that is getting its own table would leave rows behind in the shared one.
+CREATE FUNCTION omqa_internal.keep_shared(kb_schema text, predicates bigint[])
+RETURNS void VOLATILE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  moved text;
+BEGIN
+  EXECUTE format('SELECT FROM %I.property_locks WHERE slot = ANY ($1) FOR SHARE', kb_schema)
+    USING ARRAY(SELECT (unnest(predicates) & 1023)::int);
+  EXECUTE format('SELECT name FROM %I.property_tables WHERE predicate = ANY ($1)', kb_schema)
+    INTO moved USING predicates;
+  IF moved IS NOT NULL THEN
+    RAISE check_violation USING
+      MESSAGE = format('the facts of this property belong in %I.%I', kb_schema, moved);
   END IF;
 END $$;
 
--- Only the trigger function itself sees the transition tables, so helpers hand it SQL to run.
+-- The statements that bring the summary up to date with one write.
+CREATE FUNCTION omqa_internal.upkeep(
+  kb_schema text, relation text, operation text, predicate text, columns text[]
+) RETURNS text[] VOLATILE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  added text := 'SELECT *, 1 AS sign FROM new_rows';
+  removed text := 'SELECT *, -1 AS sign FROM old_rows';
+  steps text[];
+  method text;
+BEGIN
+  IF operation = 'TRUNCATE' THEN
+    removed := format('SELECT *, -1 AS sign FROM %I.%I', kb_schema, relation);
+    -- TRUNCATE also removes rows that an older snapshot cannot count.
+    IF current_setting('transaction_isolation') <> 'read committed' THEN
+      steps := steps || format('SELECT omqa_internal.begin_epoch(%L)', kb_schema);
+    END IF;
+  END IF;
+  steps := steps || omqa_internal.counting_sql(kb_schema, CASE operation WHEN 'INSERT' THEN added
+    WHEN 'UPDATE' THEN added || ' UNION ALL ' || removed ELSE removed END, predicate, columns);
+  IF operation IN ('DELETE', 'TRUNCATE') THEN
+    RETURN steps;
+  END IF;
+  IF relation = 'property_facts' THEN
+    steps := steps || format(
+      'SELECT omqa_internal.keep_shared(%L, ARRAY(SELECT DISTINCT predicate FROM new_rows))',
+      kb_schema);
+  END IF;
+  EXECUTE format('SELECT method FROM %I.state', kb_schema) INTO method;
+  IF method = 'concepts' THEN
+    steps := steps || CASE relation WHEN 'terms' THEN omqa_internal.new_images_sql(kb_schema)
+      ELSE omqa_internal.new_concept_facts_sql(kb_schema, predicate, columns) END;
+  END IF;
+  RETURN steps;
+END $$;
+
+-- Only the trigger function itself sees the transition tables. It does no more than that needs,
+-- because a backend keeps a compiled copy for each trigger, and every DDL statement visits them all.
 CREATE FUNCTION omqa_internal.count_changes()
 RETURNS trigger VOLATILE SET search_path = pg_catalog, pg_temp SET jit = off SET work_mem = '16MB'
 LANGUAGE plpgsql AS $$
 DECLARE
-  kb_schema text := TG_TABLE_SCHEMA;
-  predicate text := TG_ARGV[0];
-  columns text[] := TG_ARGV[1];
-  added text := 'SELECT *, 1 AS sign FROM new_rows';
-  removed text := 'SELECT *, -1 AS sign FROM old_rows';
-  is_due boolean;
-  method text;
-  moved text;
+  step text;
 BEGIN
-  IF TG_OP = 'TRUNCATE' THEN
-    removed := format('SELECT *, -1 AS sign FROM %I.%I', kb_schema, TG_TABLE_NAME);
-    -- TRUNCATE also removes rows that an older snapshot cannot count.
-    IF current_setting('transaction_isolation') <> 'read committed' THEN
-      PERFORM omqa_internal.begin_epoch(kb_schema);
-    END IF;
-  END IF;
-  EXECUTE omqa_internal.counting_sql(kb_schema, CASE TG_OP WHEN 'INSERT' THEN added
-    WHEN 'UPDATE' THEN added || ' UNION ALL ' || removed ELSE removed END, predicate, columns)
-    INTO is_due;
-  IF is_due THEN
-    PERFORM omqa_internal.fold(kb_schema);
-  END IF;
-  IF TG_OP IN ('DELETE', 'TRUNCATE') THEN
-    RETURN NULL;
-  END IF;
-
-  IF TG_TABLE_NAME = 'property_facts' THEN
-    -- A property that is getting its own table would leave these rows behind.
-    EXECUTE format('SELECT FROM %I.property_locks WHERE slot = ANY (ARRAY('
-      'SELECT DISTINCT (predicate & 1023)::int FROM new_rows)) FOR SHARE', kb_schema);
-    EXECUTE format('SELECT name FROM %I.property_tables '
-      'WHERE predicate IN (SELECT predicate FROM new_rows)', kb_schema) INTO moved;
-    IF moved IS NOT NULL THEN
-      RAISE check_violation USING
-        MESSAGE = format('the facts of this property belong in %I.%I', kb_schema, moved);
-    END IF;
-  END IF;
-  EXECUTE format('SELECT method FROM %I.state', kb_schema) INTO method;
-  IF method = 'concepts' THEN
-    EXECUTE CASE TG_TABLE_NAME WHEN 'terms' THEN omqa_internal.new_images_sql(kb_schema)
-      ELSE omqa_internal.new_concept_facts_sql(kb_schema, predicate, columns) END;
-  END IF;
+  FOREACH step IN ARRAY omqa_internal.upkeep(
+    TG_TABLE_SCHEMA::text, TG_TABLE_NAME::text, TG_OP, TG_ARGV[0], TG_ARGV[1]::text[])
+  LOOP
+    EXECUTE step;
+  END LOOP;
   RETURN NULL;
 END $$;
 
