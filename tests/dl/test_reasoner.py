@@ -88,6 +88,18 @@ def test_one_run_confirms_a_batch_and_sees_no_text_of_ours(db, folder, reasoner)
     assert not re.search('Import|secret|example|"', seen)
 
 
+def test_a_large_knowledge_base_is_sent_whole_only_if_need_be(db, folder, reasoner):
+    reasoner(f'wc -l < {ONTOLOGY_FILE} >> {folder}/sizes; exec Konclude "$@"')
+    crowd = " ".join(f"ClassAssertion(:C :i{n})" for n in range(5001))
+    far = "SubClassOf(ObjectSomeValuesFrom(:r ObjectSomeValuesFrom(:r :C)) :D)"
+    path = "ObjectPropertyAssertion(:r :x :y) ObjectPropertyAssertion(:r :y :a)"
+    load(db, f"{crowd} {far} {path}")
+    assert len(certain(db, QUERY)) == 5002
+    assert max(map(int, (folder / "sizes").read_text().split())) < 100
+    assert certain(db, "q(?x) :- D(?x)") == {"x"}
+    assert max(map(int, (folder / "sizes").read_text().split())) > 5000
+
+
 def test_a_crash_is_tried_again_with_other_settings(db, reasoner):
     reasoner('grep -q CompletionGraphCaching "$5" && kill -SEGV $$; exec Konclude "$@"')
     load(db, "ClassAssertion(ObjectUnionOf(:C :D) :b)")

@@ -193,7 +193,8 @@ BY_CASES = {
         "a,b",
     ),
     "asymmetry": (
-        """AsymmetricObjectProperty(:r) ReflexiveObjectProperty(:s) ObjectPropertyAssertion(:r :b :a)
+        """AsymmetricObjectProperty(:r) ReflexiveObjectProperty(:s)
+        ObjectPropertyAssertion(:r :b :a)
         ClassAssertion(ObjectAllValuesFrom(:s ObjectUnionOf(:Q ObjectHasValue(:r :b))) :a)""",
         X,
         "a",

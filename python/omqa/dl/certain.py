@@ -14,10 +14,11 @@ from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.statements import Match
 from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows
 from omqa.errors import Message
-from omqa.logic.atoms import SAME_AS
+from omqa.logic.atoms import SAME_AS, THING
 from omqa.logic.rules import Rule
 from omqa.ontology.gaps import axiom_text
 
+_FEW_INDIVIDUALS = 5000
 _UNDECIDED = Message(
     "warning",
     "answers may be missing: the reasoner cannot decide every possible answer",
@@ -61,7 +62,15 @@ def _confirmed(
     checks = plan_checks(question, bounds, reasoning)
     asked = [each for each in checks.distinct if each not in verdicts]
     fitting = {concept: fragment.can_express(concept) for concept in {c for _, c in asked}}
-    if decidable := [each for each in asked if fitting[each[1]]]:
+    decidable = [each for each in asked if fitting[each[1]]]
+    if decidable and reasoning.lower.size(THING) > _FEW_INDIVIDUALS:
+        # What follows from some facts follows from all, and most proofs stay near their subject.
+        local = reasoner.decide(write_problem(reasoning, fragment, checks, decidable, True))
+        verdicts.update(
+            {c: True for c, holds in zip(decidable, local or (), strict=False) if holds}
+        )
+        decidable = [each for each in decidable if each not in verdicts]
+    if decidable:
         consult(reasoning, reasoner, fragment, checks, decidable)
     for rows, needed in zip(bounds.candidates, checks.needed, strict=True):
         passed = [each is not None and all(map(verdicts.get, each)) for each in needed]

@@ -52,9 +52,14 @@ _UNMENTIONED = 2**63
 
 
 def write_problem(
-    reasoning: Reasoning, fragment: Fragment, checks: Checks, asked: Sequence[Check]
+    reasoning: Reasoning,
+    fragment: Fragment,
+    checks: Checks,
+    asked: Sequence[Check],
+    is_local: bool = False,
 ) -> Problem:
-    return _Writer(reasoning, fragment, checks, asked).problem()
+    """A local problem has only the known facts next to the individuals that are checked."""
+    return _Writer(reasoning, fragment, checks, asked).problem(is_local)
 
 
 class _Writer:
@@ -87,8 +92,8 @@ class _Writer:
         self.literal_roles: set[Predicate] = set()
         self.individual_roles: set[Predicate] = set()
 
-    def problem(self) -> Problem:
-        axioms = [*self._facts(), *self._marks()]
+    def problem(self, is_local: bool) -> Problem:
+        axioms = [*self._facts(self._read(is_local)), *self._marks()]
         classes = {c: self._name("Class", ("asked", c)) for c in self.questions}
         axioms += [Owl("SubClassOf", (self._concept(c), name)) for c, name in classes.items()]
         for subject, _ in self.asked:
@@ -159,16 +164,27 @@ class _Writer:
                 return Owl(kind, (number, self._role(role), self._concept(filler)))
         return self._name("Class", name_of(concept))
 
-    def _facts(self) -> Iterator[Owl]:
-        """With the lower bound's, if it draws on statements that the reasoner does not get."""
+    def _read(self, is_local: bool) -> dict[Predicate, list[tuple[int, ...]]]:
+        """With the lower bound's facts, if they may follow from what the reasoner does not get."""
+        tables, size = self.reasoning.tables, self.reasoning.lower.size
+        last = next(tables.stamps) if is_local or self.fragment.left_out else ASSERTED
+        wanted = [p for p in (*self.predicates, SAME_AS, DIFFERENT_FROM) if p != THING and size(p)]
+        facts = {each: tables.facts_of(each, last) for each in wanted}
+        if not is_local:
+            return facts
+        subjects = {self.ids[subject] for subject, _ in self.asked}
+        near = {t for rows in facts.values() for f in rows if not subjects.isdisjoint(f) for t in f}
+        return {
+            predicate: [f for f in rows if not (subjects if f[1:] else near).isdisjoint(f)]
+            for predicate, rows in facts.items()
+        }
+
+    def _facts(self, facts: dict[Predicate, list[tuple[int, ...]]]) -> Iterator[Owl]:
         reasoning = self.reasoning
-        last = next(reasoning.tables.stamps) if self.fragment.left_out else ASSERTED
         listed = {value_of(each) for each in self.listed if each.is_literal}
-        for predicate in [*self.predicates, SAME_AS, DIFFERENT_FROM]:
-            if predicate == THING or not reasoning.lower.size(predicate):
-                continue
+        for predicate, rows in facts.items():
             role, members = Role(predicate), defaultdict(set)
-            for fact in reasoning.tables.facts_of(predicate, last):
+            for fact in rows:
                 checkpoint()
                 literal = reasoning.literals.get(fact[-1])
                 (self.literal_roles if literal else self.individual_roles).add(predicate)
