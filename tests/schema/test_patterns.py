@@ -129,3 +129,12 @@ def test_thousands_of_classes_and_properties(load, select):
     assert select("SELECT ?x ?c { ?x a ?c }") == {
         f"i{n} C{n >> up}" for n in range(2, size + 1) for up in range(n.bit_length())
     }
+
+
+def test_an_inclusion_that_may_rest_on_an_individual_is_warned_of(load, select, notices):
+    load(STAFF)
+    select("SELECT ?c { :Professor rdfs:subClassOf ?c }")
+    assert not notices
+    load(":Logician rdfs:subClassOf [ owl:onProperty :teaches ; owl:hasValue :logic ] .")
+    select("SELECT ?c { :Logician rdfs:subClassOf ?c }")
+    assert any(text.startswith("inclusions may be missing") for _, text, _ in notices)

@@ -11,6 +11,7 @@ from itertools import permutations
 from weakref import WeakKeyDictionary
 
 from omqa.compiler.context import Context
+from omqa.errors import Message
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import THING, Atom, Predicate, variables
 from omqa.logic.rules import CQ, Rule
@@ -20,6 +21,11 @@ from omqa.rewrite.existential import rewrite
 from omqa.schema.reach import rules_of
 
 SUBJECT, VALUE, _BLANK = Var("s"), Var("o"), Var("_")
+_THROUGH_INDIVIDUALS = Message(
+    "warning",
+    "inclusions may be missing: axioms name individuals, and the hierarchy ignores their facts",
+    "The members of each class are complete all the same.",
+)
 
 
 class Taxonomy:
@@ -136,6 +142,8 @@ _taxonomies: WeakKeyDictionary[Theory, dict[int, Taxonomy]] = WeakKeyDictionary(
 
 def taxonomy_of(context: Context, arity: int) -> Taxonomy:
     theory = context.knowledge.theory
+    if theory.datalog and not all(each.is_literal for each in theory.constants):
+        context.say(_THROUGH_INDIVIDUALS)
     known = _taxonomies.setdefault(theory, {})
     if arity not in known:
         # These rules may join unnamed values, which rewriting takes out of their bodies.
