@@ -42,6 +42,13 @@ from omqa.sqlgen.parameters import hole
 from omqa.summary.blocks import EVERY_BLOCK
 
 
+def _existence(source: Input) -> Exists:
+    """PostgreSQL 15 pushes no join condition into a branch of a union that has a WHERE, and would
+    scan it for each row. Under an OR the test stays a subquery, which it probes or hashes."""
+    is_union = isinstance(source, Alternatives) and len(source.branches) > 1
+    return Exists(source, unless=Formula(exp.false()) if is_union else None)
+
+
 class StoredLowering:
     def __init__(
         self, context: Context, layout: Layout | None = None, ids: Mapping[Const, int] | None = None
@@ -116,7 +123,7 @@ class StoredLowering:
         }
         for at, goal in enumerate(goals):
             if unary[at] and goal.args[0] in bound:
-                tests.append(Exists(self.input(goal, is_probed)))
+                tests.append(_existence(self.input(goal, is_probed=False)))
             elif binds(goal):
                 bound.update(goal.args)
                 source = self.input(goal, is_probed)

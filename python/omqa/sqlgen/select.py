@@ -15,6 +15,7 @@ from omqa.plan.operators import (
     Join,
     Plan,
     Reference,
+    Scan,
     Value,
 )
 
@@ -206,7 +207,9 @@ class _Writer:
     ) -> exp.Expr:
         query, inner = self._lookup(source, bindings)
         found = {v: place for v, place in inner.items() if v not in bindings and v in needed}
-        alias = self._export(query, found, bindings)
+        # A set has one such row at most, and a LIMIT would cost a third of the look-up.
+        is_single = isinstance(source, Scan) and source.is_indexed and len(inner) == len(bindings)
+        alias = self._export(query, found, bindings, is_single)
         return aliased(exp.Lateral(this=exp.Subquery(this=query)), alias)
 
     def _fence(
@@ -224,12 +227,17 @@ class _Writer:
         return aliased(query, self._export(query, kept, bindings))
 
     def _export(
-        self, query: exp.Select, kept: Bindings, bindings: dict[Var, tuple[str, str]]
+        self,
+        query: exp.Select,
+        kept: Bindings,
+        bindings: dict[Var, tuple[str, str]],
+        is_single: bool = False,
     ) -> str:
         """Make the query give the kept variables, and bind them to its new alias."""
         # Either clause keeps PostgreSQL from merging a subquery into the join around it.
         if kept:
             query.set("expressions", named([column(*place) for place in kept.values()]))
+        if kept or is_single:
             query.set("offset", exp.Offset(expression=exp.Literal.number(0)))
         else:
             query.set("limit", exp.Limit(expression=exp.Literal.number(1)))
