@@ -79,7 +79,7 @@ def test_variable_predicates(db, notices, kind):
                 )
                 rows = {tuple(row) for (row,) in cursor if is_data(row)}
                 assert rows <= possible, (seed, text, options)
-                if not any(severity == "WARNING" for severity, *_ in notices):
+                if not any(text.startswith("answers may be missing") for _, text, _ in notices):
                     assert certain <= rows, (seed, text, options)
                     tally["answered"] += bool(rows)
     assert tally["answered"] >= 3
