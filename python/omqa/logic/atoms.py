@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from omqa.logic.namespaces import OWL
+from omqa.logic.namespaces import OWL, RDF_TYPE, RDFS
 from omqa.logic.terms import IRI, Const, Term, Var
 
 # Starts the names that omqa makes up. No IRI holds it, and readers refuse it.
@@ -36,6 +36,15 @@ SAME_AS = Predicate(OWL + "sameAs", 2)
 DIFFERENT_FROM = Predicate(OWL + "differentFrom", 2)
 # Subject, predicate, object: a pattern with a variable class or property, or one about the schema.
 TRIPLE = Predicate(INTERNAL + "triple", 3)
+# Their triples are read as class assertions and axioms, so no rule finds or adds one.
+STRUCTURAL = frozenset(
+    Predicate(name, 2)
+    for name in (
+        RDF_TYPE,
+        *(RDFS + name for name in ("subClassOf", "subPropertyOf", "domain", "range")),
+        *(OWL + name for name in ("equivalentClass", "equivalentProperty", "inverseOf")),
+    )
+)
 # Holds for every term of the dictionary.
 STORED_TERM = Predicate(INTERNAL + "term", 1)
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from omqa.compiler.context import Context
 from omqa.errors import Message
-from omqa.logic.atoms import SAME_AS, THING, TRIPLE, Atom, Predicate
+from omqa.logic.atoms import SAME_AS, STRUCTURAL, THING, TRIPLE, Atom, Predicate
 from omqa.logic.graphs import reachable
 from omqa.logic.namespaces import OWL, RDF_TYPE, RDFS
 from omqa.logic.owl import Axiom
@@ -15,6 +15,7 @@ from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
 from omqa.ontology.affected import Position
 from omqa.ontology.clauses import X, Y
+from omqa.ontology.spellings import may_be_respelled
 from omqa.ontology.theory import Gap, Theory
 from omqa.ontology.translate import Support, translate
 from omqa.summary.blocks import EVERY_BLOCK, bit_set, block_of
@@ -78,6 +79,46 @@ def warnings_for(queries: Sequence[CQ], context: Context) -> list[Message]:
 
 def gaps_for(queries: Sequence[CQ], context: Context) -> list[Gap]:
     """Those nearest to the query first."""
+    found = [*_depended_on(queries, context), *_respelled(queries, context), *_structural(context)]
+    return list(dict.fromkeys(found))
+
+
+def _used(predicates: Iterable[Predicate], theory: Theory) -> list[Predicate]:
+    """These, and those that they may follow from, the nearest first."""
+    return reachable(predicates, lambda p: (e.predicate for r in _rules(p, theory) for e in r.body))
+
+
+def _structural(context: Context) -> list[Gap]:
+    """Where facts would give class assertions or axioms, any query may depend on them."""
+    theory = context.knowledge.theory
+    concluded = (p for p in STRUCTURAL if p in theory.linear or p in theory.datalog)
+    live = {p for p in concluded if any(_blocks(e, None, context) for e in _used([p], theory))}
+    return [gap for gap in theory.gaps if not live.isdisjoint(gap.predicates)] if live else []
+
+
+def _respelled(queries: Sequence[CQ], context: Context) -> Iterator[Gap]:
+    theory = context.knowledge.theory
+    if not any(each.is_literal for each in theory.constants):
+        return
+    atoms = [each for query in queries for each in query.body]
+    asked = (
+        theory.vocabulary if any(map(_may_ask_anything, atoms)) else [a.predicate for a in atoms]
+    )
+    for rule in dict.fromkeys(rule for p in _used(asked, theory) for rule in _rules(p, theory)):
+        for predicate, args in rule.body:
+            for term in args:
+                if (
+                    isinstance(term, Const)
+                    and term.is_literal
+                    and may_be_respelled(term, _used([predicate], theory), context)
+                ):
+                    reason = (
+                        f"literals are compared as terms, and the data may spell {term} otherwise"
+                    )
+                    yield Gap(rule_text(rule), reason, frozenset())
+
+
+def _depended_on(queries: Sequence[CQ], context: Context) -> list[Gap]:
     theory = context.knowledge.theory
     gaps = list(theory.gaps)
     if _blocks(SAME_AS, None, context):
@@ -91,7 +132,7 @@ def gaps_for(queries: Sequence[CQ], context: Context) -> list[Gap]:
     if any(map(_may_ask_anything, atoms)):
         return [g for g in gaps if g.predicates or any(_equated(e, context) for e in g.equates)]
     asked = (each.predicate for each in atoms if each.predicate != TRIPLE)
-    used = reachable(asked, lambda p: (e.predicate for r in _rules(p, theory) for e in r.body))
+    used = _used(asked, theory)
     distance = {predicate: place for place, predicate in enumerate(used)}
     ranks = {}
     for gap in gaps:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, compress, pairwise, product
 from typing import Literal, NamedTuple, cast
 
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom
+from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, STRUCTURAL, THING, Atom
 from omqa.logic.owl import Axiom, Owl
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Const, Term, Var
@@ -52,6 +52,10 @@ def translate(axiom: Axiom) -> Translation:
         or _assertion(axiom, clauses)
     ):
         clauses.losses.append(Loss(f"{axiom.kind} is not supported", concluded(axiom)))
+    for head, body in clauses.rules:
+        if any(each.predicate in STRUCTURAL for each in (*head, *body)):
+            reason = "rdf:type and the properties that state axioms cannot be extended or read"
+            clauses.losses.append(Loss(reason, frozenset(each.predicate for each in head)))
     return Translation(tuple(dict.fromkeys(clauses.rules)), tuple(dict.fromkeys(clauses.losses)))
 
 

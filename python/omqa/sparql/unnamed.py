@@ -13,6 +13,7 @@ from omqa.logic.atoms import SAME_AS, THING, TRIPLE, Atom, Predicate, variables
 from omqa.logic.datatypes import is_datatype
 from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.theory import Theory
+from omqa.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
 
 
 class _Shape(NamedTuple):
@@ -33,8 +34,19 @@ def may_be_unnamed(
     theory = context.knowledge.theory
     if not context.options.existential or not has_unnamed(theory):
         return False
+    if any(_is_in_the_schema(variable, each) for each in atoms):
+        return False
     shapes = (_shape(each, {variable}, named) for each in atoms if variable in each.args)
     return all(_is_possible(shape, theory) for shape in shapes)
+
+
+def _is_in_the_schema(variable: Var, atom: Atom) -> bool:
+    if atom.predicate != TRIPLE:
+        return False
+    subject, verb, value = atom.args
+    return variable in (
+        (subject, value) if verb in SCHEMA_PROPERTIES else (value,) * (verb == TYPE)
+    )
 
 
 def needs_unnamed(atoms: Sequence[Atom], named: Collection[Var], context: Context) -> bool:
