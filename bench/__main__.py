@@ -12,6 +12,7 @@ from omqa.client.throwaway import Server
 
 # In this order, since the last one changes the data.
 _ON_WORKLOADS = {
+    "defaults": peers.time_defaults,
     "overheads": overheads.measure,
     "forms": forms.compare_forms,
     "peers": peers.compare,

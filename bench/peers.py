@@ -16,6 +16,19 @@ _CHARTED = ("omqa", "saturation", "Virtuoso", "UCQ/S")
 Answers = Mapping[str, set[tuple[str, ...]]]
 
 
+def time_defaults(run: Run) -> None:
+    """omqa alone, for sizes at which the others take too long."""
+    queries = {**run.workload.queries, **run.workload.extra_queries}
+    with warmed(run.server, MAIN, run.workload) as db:
+        found = time_queries(db, queries, {}, run.limit)
+    typical = f"{mean(found[name].repeated for name in run.workload.queries):.1f}"
+    rows = [
+        ["repeated", typical, *map(shown, found.values())],
+        ["answers", "", *(each.answers for each in found.values())],
+    ]
+    print_table(f"{run.title}: default options, in ms", ["", "mean", *queries], rows)
+
+
 def compare(run: Run) -> None:
     workload = run.workload
     queries = {**workload.queries, **workload.extra_queries}

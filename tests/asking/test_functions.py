@@ -72,6 +72,9 @@ def test_limit(load, answers):
     load(PAPER)
     assert len(answers("q(x) :- researcher(x)", limit=2)) == 2
     assert answers("q(x) :- researcher(x)", limit=0) == []
+    assert answers("q(x) :- ww(x, y)", limit=9) == ["c", "f", "h", "u", "w"]
+    load("above(X, Y) :- ww(X, Y).  above(X, Z) :- above(X, Y), above(Y, Z).")
+    assert answers("q(?y) :- above(u, ?y)", limit=9) == ["c", "u"]
 
 
 def test_a_constant_that_only_a_rule_or_the_head_has(load, answers):

@@ -125,7 +125,7 @@ def test_a_large_file_is_one_document(run, db, dbname, tmp_path):
     )
     (tmp_path / "big").write_bytes(gzip.compress(document.encode()))
     result = run(dbname, "load", tmp_path / "big", "--kb", "big")
-    assert result == (0, f"{tmp_path}/big: 1 axioms, 3002 facts\n", "")
+    assert result == (0, f"{tmp_path}/big: 1 axiom, 3002 facts\n", "")
     assert answers(db, "q(?x, ?z) :- C(?x), p(?x, ?y), p(?y, ?z)", "big") == [["e:k", "e:l"]]
 
 

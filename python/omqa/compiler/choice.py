@@ -15,6 +15,8 @@ from omqa.rewrite.ucq import count_queries
 _SEARCH_SHARE = 0.02
 _LEAST_SEARCH_SECONDS = 0.002
 _MOST_SEARCH_SECONDS = 0.1
+# omqa_explain shows a JUCQ even where none would be sought.
+_EXPLAINED_SEARCH_SECONDS = 0.02
 # A UCQ up to this size is built and costed. A larger one is only estimated.
 _MOST_BUILT_QUERIES = 6
 # With more branches, costing a single fragment would take longer than the search may.
@@ -42,6 +44,7 @@ def choose_form(
             costs["ucq"] = model.as_written(programs["ucq"].branches).cost
         if queries and not program.definitions and leaves(program) <= _MOST_COVERED_BRANCHES:
             coverings = [Covering(query, context) for query in queries]
+            seconds = seconds if is_worth_a_search else _EXPLAINED_SEARCH_SECONDS
             searches = [covering.search(seconds / len(queries)) for covering in coverings]
             costs["jucq"] = sum(search.costs[search.best] for search in searches)
             if is_worth_a_search and costs["jucq"] < _MARGIN * min(costs["uscq"], costs["ucq"]):

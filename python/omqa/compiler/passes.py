@@ -38,6 +38,7 @@ from omqa.rewrite.triples import expand_triples
 from omqa.rewrite.unfold import unfold
 from omqa.sqlgen.encoding import Output, Relation
 from omqa.sqlgen.select import aliased, column_names, plan_sql, select
+from omqa.sqlgen.streaming import MOST_STREAMED_ROWS, streamed
 from omqa.summary.must import assume_what_must_hold
 from omqa.summary.narrow import narrower_for
 
@@ -118,7 +119,9 @@ def compile_program(
     plan, encodings = lower(program, context, estimator, is_final)
     names = iter(column_names(len(plan.types)))
     outputs = (Output(each, tuple(next(names) for _ in each.types)) for each in encodings)
-    return Relation(plan_sql(plan), tuple(outputs))
+    query, limit = plan_sql(plan), context.options.limit
+    is_cut_short = is_final and limit is not None and limit <= MOST_STREAMED_ROWS
+    return Relation(streamed(query) if is_cut_short else query, tuple(outputs))
 
 
 def _formed_and_pruned(program: Program, context: Context) -> Program:

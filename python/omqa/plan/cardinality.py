@@ -122,7 +122,7 @@ class Estimator:
             )
             if isinstance(term, Const) or term in atom.args[:at]:
                 rows /= max(1.0, distinct[-1])
-        if any(isinstance(term, Const) for term in atom.args):
+        if {type(term) for term in atom.args} == {Const, Var}:
             counted = self._counted(atom, total)
             rows = rows if counted is None else counted
         return Size(rows, [min(n, rows) for n in distinct], rows, 1)

@@ -87,7 +87,7 @@ class _Statement:
     def suits(self, parameters: Parameters) -> bool:
         """Whether its joins were ordered for values about as frequent as these."""
         return self.written.isdisjoint(parameters.ids) and all(
-            _magnitude(_count(parameters.fill(template))) == _magnitude(counted)
+            _magnitude(_count_again(template, parameters)) == _magnitude(counted)
             for template, counted in self.counts.items()
         )
 
@@ -222,7 +222,13 @@ def _keep(key: Hashable, statement: _Statement) -> None:
 
 
 def _count(sql: str) -> int:
-    return int(spi.value(sql))
+    return int(spi.rows_once(sql)[0][0])
+
+
+def _count_again(template: Template, parameters: Parameters) -> int:
+    """As a prepared statement, since it runs at every call."""
+    holes = [f"${number}::bigint" for number in range(1, len(parameters.ids) + 1)]
+    return int(spi.value(template.fill(holes), *parameters.ids.values()))
 
 
 def _magnitude(count: int) -> int:

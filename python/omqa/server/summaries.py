@@ -33,7 +33,8 @@ def summary(kb: str) -> Iterator[tuple[str, list[str], int | None]]:
 def summarize(kb: str, method: str | None) -> None:
     schema = catalog.require(kb, "admin")
     if method not in rebuilding.METHODS:
-        raise BadValue(f'unknown method "{method}"', hint="Use one of: types, concepts.")
+        fault = "method must not be NULL" if method is None else f'unknown method "{method}"'
+        raise BadValue(fault, hint="Use one of: types, concepts.")
     rebuilding.summarize(schema, method)
     if spi.value(f"SELECT true FROM {schema}.revisions WHERE part = 'mappings'"):
         from omqa.store.mapping_hooks import summarize_mappings

@@ -14,9 +14,9 @@ from omqa.sparql.comparisons import sort_key
 from omqa.sparql.nodes import call, limit, node, ordered, row_number
 from omqa.sparql.patterns import Patterns, is_volatile, shared_variables
 from omqa.sparql.rows import Combiner, Rows, columns_of, outputs_of
-from omqa.sparql.streaming import MOST_STREAMED_ROWS, streamed
 from omqa.sparql.values import UNBOUND, Value, fixed
 from omqa.sqlgen.encoding import Relation
+from omqa.sqlgen.streaming import MOST_STREAMED_ROWS, streamed
 from omqa.syntax.sparql_tree import (
     Aggregate,
     Basic,
@@ -52,6 +52,16 @@ def _needs_few_rows(select: Select) -> bool:
     return select.offset + select.limit <= MOST_STREAMED_ROWS
 
 
+def _streamed(rows: Rows) -> Rows:
+    """No test could be moved into the streaming union, so rows with one stay as they are."""
+    source = rows.source
+    if rows.joins or rows.tests or not isinstance(source, exp.Subquery):
+        return rows
+    return replace(
+        rows, source=exp.Subquery(this=streamed(source.this), alias=source.args["alias"])
+    )
+
+
 @dataclass(frozen=True)
 class Selector:
     combiner: Combiner
@@ -79,7 +89,7 @@ class Selector:
         patterns = Patterns(self.combiner, self.bind, self.rows, shared, as_set, passed)
         rows = self._with_bound(patterns, patterns.group(select.where), select)
         if _needs_few_rows(select):
-            rows = streamed(rows)
+            rows = _streamed(rows)
         if select.keys is not None:
             rows, select = self._grouped(patterns, rows, select)
         return self._modified(patterns, self._extended(patterns, rows, select), select)

@@ -28,7 +28,7 @@ class Template(NamedTuple):
     def has_parameters(self) -> bool:
         return len(self.parts) > 1
 
-    def fill(self, ids: Sequence[int]) -> str:
+    def fill(self, ids: Sequence[int | str]) -> str:
         return "".join(str(ids[int(p)]) if at % 2 else p for at, p in enumerate(self.parts))
 
 

@@ -41,7 +41,7 @@ class Access(NamedTuple):
 def schema_of(kb: str | None) -> str:
     """The name needs no quotes. A hash keeps apart names that an identifier cannot spell."""
     if kb is None:
-        raise BadValue("kb must not be null", hint="Leave it out to use the default one.")
+        raise BadValue("kb must not be NULL", hint="The default knowledge base is named 'default'.")
     if _PLAIN_NAME.fullmatch(kb):
         return _PREFIX + kb
     readable = re.sub(r"[^A-Za-z0-9]+", "_", kb).lower()[:24]

@@ -65,4 +65,6 @@ def _load_file(kb: KnowledgeBase, file: Path, arguments: dict[str, str | None]) 
             error.add_note(label)
             raise
     shown = [kind for kind in ("axioms", "facts", "mappings") if kind in counts]
-    return f"{label}: " + ", ".join(f"{counts[kind]} {kind}" for kind in shown)
+    return f"{label}: " + ", ".join(
+        f"{counts[kind]} {kind[: -1 if counts[kind] == 1 else None]}" for kind in shown
+    )
