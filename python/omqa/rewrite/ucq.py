@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count, product
 from math import prod
 
+from omqa.interrupts import checkpoint
 from omqa.logic.algebra import Conjunction, Goal, Union, with_args
 from omqa.logic.atoms import INTERNAL, Atom, Predicate, substitute
 from omqa.logic.homomorphism import Substitution, core, homomorphism, unify
@@ -28,16 +29,15 @@ def count_queries(branches: Sequence[Conjunction]) -> int:
 
 def minimal_union(branches: Sequence[Conjunction], budget: Budget) -> tuple[Conjunction, ...]:
     budget.spend(count_queries(branches))
-    distribution = _Distribution(budget)
-    queries = dict.fromkeys(core(query) for query in distribution.queries(branches))
-    return tuple(map(distribution.conjunction, _most_general(list(queries), budget)))
+    distribution = _Distribution()
+    queries = list(dict.fromkeys(distribution.queries(branches)))
+    return tuple(map(distribution.conjunction, _most_general(queries)))
 
 
 class _Distribution:
     """Works on atoms alone: each other goal stands in as an atom of a predicate of its own."""
 
-    def __init__(self, budget: Budget):
-        self._budget = budget
+    def __init__(self) -> None:
         self._stand_ins: dict[Goal, Predicate] = {}
         self._goals: dict[Predicate, Goal] = {}
 
@@ -47,7 +47,7 @@ class _Distribution:
             fresh = (name for number in count(1) if (name := Var(f"_{number}")) not in own)
             choices = [self._choices(goal, fresh) for goal in branch.goals]
             for chosen in product(*choices):
-                self._budget.spend(0)
+                checkpoint()
                 body = tuple([each for _, atoms in chosen for each in atoms])
                 if not (pairs := [pair for equal, _ in chosen for pair in equal]):
                     yield CQ(branch.head, body)
@@ -103,26 +103,47 @@ class _Node:
         self.queries: list[int] = []
 
 
-def _most_general(queries: Sequence[CQ], budget: Budget) -> list[CQ]:
-    """Those that no other contains. A query can contain only one that has all its predicates."""
-    numbers: dict[Predicate, int] = {}
-    root = _Node()
-    signatures = []
-    for at, query in enumerate(queries):
-        budget.spend(0)
-        signature = sorted({numbers.setdefault(a.predicate, len(numbers)) for a in query.body})
-        signatures.append(signature)
-        node = root
-        for number in signature:
+class _Kept:
+    """Queries by their predicates: one can contain only a query that has them all."""
+
+    def __init__(self) -> None:
+        self.queries: dict[int, CQ] = {}
+        self._numbers: dict[Predicate, int] = {}
+        self._root = _Node()
+
+    def _signature(self, query: CQ) -> list[int]:
+        numbers = self._numbers
+        return sorted({numbers.setdefault(each.predicate, len(numbers)) for each in query.body})
+
+    def add(self, at: int, query: CQ) -> None:
+        node = self._root
+        for number in self._signature(query):
             node = node.children.get(number) or node.children.setdefault(number, _Node())
         node.queries.append(at)
-    redundant: set[int] = set()
-    for at in reversed(range(len(queries))):
-        budget.spend(0)
-        nodes = [root]
-        for number in signatures[at]:
+        self.queries[at] = query
+
+    def has_more_general(self, query: CQ) -> bool:
+        checkpoint()
+        nodes = [self._root]
+        for number in self._signature(query):
             nodes += [node.children[number] for node in nodes if number in node.children]
-        others = (n for node in nodes for n in node.queries if n != at and n not in redundant)
-        if any(homomorphism(queries[other], queries[at]) is not None for other in others):
-            redundant.add(at)
-    return [query for at, query in enumerate(queries) if at not in redundant]
+        others = (self.queries.get(at) for node in nodes for at in node.queries)
+        return any(other and homomorphism(other, query) is not None for other in others)
+
+
+def _most_general(queries: Sequence[CQ]) -> list[CQ]:
+    """The cores of those that no other contains, in their order."""
+    kept = _Kept()
+    # The likeliest to be general come first, so that most others are never kept at all.
+    for at, query in sorted(enumerate(queries), key=lambda each: _strictness(each[1])):
+        if not kept.has_more_general(query):
+            kept.add(at, core(query))
+    for at in list(kept.queries):
+        if not kept.has_more_general(query := kept.queries.pop(at)):
+            kept.queries[at] = query
+    return [kept.queries[at] for at in sorted(kept.queries)]
+
+
+def _strictness(query: CQ) -> tuple[int, int]:
+    terms = {term for each in query.body for term in each.args}
+    return len({each.predicate for each in query.body}), -len(terms)
