@@ -142,7 +142,9 @@ class StoredLowering:
 
     def check(self, goal: InBlocks) -> Exists:
         proven = blocks_test(self.value(goal.args[0]), goal.proven, goal.blocks, for_index=False)
-        return Exists(self.input(Union(goal.args, goal.checks), is_probed=True), unless=proven)
+        return Exists(
+            self.input(Union(goal.args, goal.checks), is_probed=True), proven, is_probed=True
+        )
 
     def joins(self, branches: Iterable[Conjunction], is_probed: bool = False) -> tuple[Join, ...]:
         joins: list[Join] = []

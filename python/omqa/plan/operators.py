@@ -59,6 +59,8 @@ class Exists:
 
     input: Input
     unless: Formula | None = None
+    is_probed: bool = False
+    """Whether to look each row up, where PostgreSQL might hash all of the input."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -256,7 +256,10 @@ class _Writer:
     def _test(self, test: Formula | Exists, bindings: Bindings) -> exp.Expr:
         if isinstance(test, Formula):
             return self._value(test, bindings)
-        exists = exp.Exists(this=self._lookup(test.input, bindings)[0])
+        query = self._lookup(test.input, bindings)[0]
+        if test.is_probed:
+            query.set("offset", exp.Offset(expression=exp.Literal.number(0)))
+        exists = exp.Exists(this=query)
         if test.unless is None:
             return exists
         return connect(exp.Or, [self._value(test.unless, bindings), exists])

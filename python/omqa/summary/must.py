@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from omqa.logic.algebra import Conjunction, Goal, InBlocks, Program, Union, binds
 from omqa.logic.atoms import STORED_TERM, Atom
 from omqa.logic.terms import Var
+from omqa.summary.blocks import members
 from omqa.summary.narrow import Narrowed, Narrower
 
 
@@ -64,4 +65,6 @@ def _proven(goal: Goal, domains: dict[Var, int], narrower: Narrower) -> int:
         match branch.goals:
             case (Atom(predicate, (Var(),) as args),) if args == branch.head:
                 proven |= narrower.index.full(predicate)
-    return proven & blocks
+    # With most terms left to check, the goal does better as a join that the planner can place.
+    sizes = [sum(map(narrower.index.size, members(each))) for each in (proven & blocks, blocks)]
+    return proven & blocks if 2 * sizes[0] >= sizes[1] else 0
