@@ -18,6 +18,7 @@ _ON_WORKLOADS = {
     "peers": peers.compare,
     "ratios": forms.pruning_ratios,
     "conditions": conditions.compare_conditions,
+    "writes": conditions.compare_after_writes,
 }
 _BY_THEMSELVES = ("triggers", "recursion", "orderings", "ontologies", "schema", "npd", "dl")
 

@@ -37,8 +37,17 @@ def compare_conditions(run: Run) -> None:
     tenth = write_facts(run.server, "types", run.workload.facts(max(1, run.size // 10)))
     timings["a tenth of the data"] = _on_copy(run, [tenth], _print_compile_times)
     timings["default settings"] = _untuned(run)
+    _print(run, timings)
+
+
+def compare_after_writes(run: Run) -> None:
+    """Changes the run's data."""
+    timings = {"as loaded": _time(run, MAIN)}
     _change(run)
-    timings["1% added, 1% removed"] = _time(run, MAIN)
+    _print(run, {**timings, "1% added, 1% removed": _time(run, MAIN)})
+
+
+def _print(run: Run, timings: dict[str, dict[str, Timing]]) -> None:
     rows = [
         [
             label,

@@ -40,7 +40,10 @@ def lubm() -> Workload | None:
     def facts(universities: int) -> Iterable[str]:
         command = [sys.executable, str(SHARED / "tools/scale-lubm"), str(universities)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-            yield from process.stdout or ()
+            try:
+                yield from process.stdout or ()
+            finally:
+                process.kill()  # The reader may stop early.
 
     def queries(pattern: str) -> dict[str, str]:
         return {path.stem: path.read_text() for path in sorted(folder.glob(f"queries/{pattern}"))}
