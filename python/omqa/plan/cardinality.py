@@ -94,6 +94,9 @@ class Estimator:
                     tables + size.tables,
                 )
                 distinct = [a + b for a, b in zip(distinct, size.distinct, strict=True)]
+        # All classes share one table.
+        classes = sum(_is_class(branch) for branch in branches)
+        tables = max(min(1, tables), tables - max(0, classes - 1))
         distinct = [min(n, self.terms_in(b)) for n, b in zip(distinct, domains, strict=True)]
         return Size(rows, distinct, scanned, tables)
 
@@ -126,6 +129,12 @@ class Estimator:
             counted = self._counted(atom, total)
             rows = rows if counted is None else counted
         return Size(rows, [min(n, rows) for n in distinct], rows, 1)
+
+
+def _is_class(branch: Conjunction) -> bool:
+    return (
+        len(branch.goals) == 1 and type(branch.goals[0]) is Atom and len(branch.goals[0].args) == 1
+    )
 
 
 def joined(goals: Sequence[Goal], sizes: Sequence[Size]) -> tuple[float, dict[Var, float]]:

@@ -14,7 +14,9 @@ from omqa.plan.lower import StoredLowering
 from omqa.sqlgen.parameters import Template
 from omqa.sqlgen.select import aliased, join_sql, select
 
-_MOST_COUNTED = 500
+_MOST_COUNTED = 2000
+# With fewer facts than this to choose from, a wrong guess costs less than a count.
+_FEW_FACTS = 500
 _MOST_ATOMS = 40
 
 
@@ -24,17 +26,22 @@ class MatchCounter:
         self._counts: dict[Atom, int] = {}
 
     def __call__(self, atom: Atom, total: float) -> float | None:
-        """`total` is the number of facts that the atom would match without its constants."""
+        """`total` is the number of facts that the atom would match without its constants, within the
+        blocks that the rest of the query allows."""
         parameters = self._context.parameters
         if atom not in self._counts:
-            if total < _MOST_COUNTED or not parameters.count or len(self._counts) >= _MOST_ATOMS:
+            if total < _FEW_FACTS or not parameters.count or len(self._counts) >= _MOST_ATOMS:
                 return None
             template = self._statement(atom)
             self._counts[atom] = parameters.count(parameters.fill(template))
             if template.has_parameters:
                 parameters.counts[template] = self._counts[atom]
-        counted = self._counts[atom]
-        return min(total, counted if counted < _MOST_COUNTED else sqrt(counted * total))
+        every = sum(self._context.knowledge.summary.facts.get(atom.predicate, {}).values()) or total
+        counted: float = self._counts[atom]
+        if counted >= _MOST_COUNTED:
+            counted = sqrt(counted * every)
+        # Between all of the matches being in those blocks, and only their share.
+        return min(total, counted * sqrt(total / every))
 
     def _statement(self, atom: Atom) -> Template:
         matches = join_sql(StoredLowering(self._context).join(Conjunction((), (atom,))))

@@ -126,7 +126,10 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
         matches = min(matches, 1.0)
     if goal.facts is None:
         scanning = size.scanned * costs.scan + joining
-        probing = before * (size.tables * costs.probe + matches * costs.scan)
+        # A test ends at its first match, so only a miss looks into every table.
+        misses = 1 - matches if len(bound) == len(goal.variables) else 1.0
+        lookups = 1 + max(0, size.tables - 1) * misses
+        probing = before * (lookups * costs.probe + matches * costs.scan)
     else:
         scanning = goal.facts[frozenset()] * costs.derive + joining
         values = min(before, prod(order.distinct[variable] for variable in bound))
