@@ -26,8 +26,8 @@ class MatchCounter:
         self._counts: dict[Atom, int] = {}
 
     def __call__(self, atom: Atom, total: float) -> float | None:
-        """`total` is the number of facts that the atom would match without its constants, within the
-        blocks that the rest of the query allows."""
+        """`total` is the number of facts that the atom would match without its constants, in
+        the blocks that the rest of the query allows."""
         parameters = self._context.parameters
         if atom not in self._counts:
             if total < _FEW_FACTS or not parameters.count or len(self._counts) >= _MOST_ATOMS:
