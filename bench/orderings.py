@@ -23,7 +23,7 @@ _QUERIES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edges", type=int, default=1_000_000)
+    parser.add_argument("--edges", type=int, default=100_000)
     edges = parser.parse_args().edges
     with Server({"shared_buffers": "1GB", "work_mem": "256MB"}) as server, server.connect() as db:
         db.execute("CREATE EXTENSION omqa CASCADE")

@@ -54,3 +54,10 @@ def test_the_steadiest_pattern_gives_the_size():
     sample = sample_of(draws, (100.0, 50.0))
     assert sample.rows == 400
     assert sample.facts == {"bf": 8, "fb": 16, "ff": 800}
+
+
+def test_a_goal_that_filters_the_values_of_a_call_is_in_its_seed(statistics, call, answers):
+    query = "q(z) :- parent(x, y), marked(x), above(y, z)"
+    assert answers(query, order="written") == sorted(f"n{1000 >> up}" for up in range(2, 10))
+    _, *definitions = call("omqa_rewrite", query, order="written")
+    assert any("marked(" in rule for rule in definitions)

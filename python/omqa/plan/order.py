@@ -132,8 +132,11 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
         probing = before * (lookups * costs.probe + matches * costs.scan)
     else:
         scanning = goal.facts[frozenset()] * costs.derive + joining
-        values = min(before, prod(order.distinct[variable] for variable in bound))
-        derived = values * min(facts for own, facts in goal.facts.items() if own.issubset(bound))
+        derived = min(
+            facts * min(before, prod(order.distinct[variable] for variable in own))
+            for own, facts in goal.facts.items()
+            if own.issubset(bound)
+        )
         # The goals so far run twice: once more to give the call its values.
         probing = order.cost + derived * costs.derive + before * (1 + matches) * costs.join
     is_probe = bool(bound) and (goal.may_probe or goal.facts is not None) and probing < scanning

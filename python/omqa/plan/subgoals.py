@@ -25,6 +25,8 @@ def sideways_order(
     calls = [_sampled_call(goal, estimator) for goal in goals]
     if not any(calls) or (narrowed := estimator.narrower.narrow(conjunction)) is None:
         return None
+    # A call's values come from the goals before it, which the later ones have not yet narrowed.
+    narrowed = narrowed._replace(domains={})
     subgoals = [
         subgoal._replace(facts=_facts_by_bound_variables(*call)) if call else subgoal
         for subgoal, call in zip(subgoals_of(narrowed, estimator), calls, strict=True)

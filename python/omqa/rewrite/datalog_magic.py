@@ -73,7 +73,12 @@ def _seed(terms: tuple[Term, ...], known: Sequence[Goal]) -> Conjunction:
         if any(isinstance(term, Var) and term in wanted for term in goal.args):
             goals.append(goal)
             wanted.update(goal.args)
-    return Conjunction(terms, tuple(reversed(goals)))
+    # A goal that came later still filters the values, if it brings no variable of its own.
+    plain = (
+        goal for goal in known if goal not in goals and not called_by([Conjunction((), (goal,))])
+    )
+    filters = [goal for goal in plain if goal.args and wanted.issuperset(goal.args)]
+    return Conjunction(terms, (*reversed(goals), *filters))
 
 
 def _guarded(branch: Conjunction, guard: Goal) -> Conjunction:
