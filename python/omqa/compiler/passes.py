@@ -17,7 +17,7 @@ from functools import partial
 from sqlglot import exp
 
 from omqa.compiler import forms
-from omqa.compiler.choice import choose_form
+from omqa.compiler.choice import choose_form, record_cost
 from omqa.compiler.context import Context
 from omqa.compiler.lowering import lower, reads_mappings, with_mappings
 from omqa.compiler.pruning import leaves, prune_by_omega, prune_by_summary
@@ -170,6 +170,8 @@ def _planned(
             return prune_by_summary(with_mappings(define_calls(other, context), context), context)
 
         program = choose_form(queries, program, CostModel(estimator), finish, context)
+    if context.stages is not None:
+        record_cost(program, CostModel(estimator), context)
     return program, estimator
 
 

@@ -94,11 +94,22 @@ Goal = Atom | Union | Call | Values | Tagged | InBlocks
 
 
 @dataclass(frozen=True, slots=True)
+class Part:
+    """The rows of `whole` whose arguments at `places` are a head of `seed`."""
+
+    whole: Predicate
+    places: tuple[int, ...]
+    seed: Conjunction
+
+
+@dataclass(frozen=True, slots=True)
 class Definition:
     predicate: Predicate
     branches: tuple[Conjunction, ...]
     is_opaque: bool = False
     """It reads its rules from listed rows, so blocks can tell nothing about it."""
+    computes: Part | None = None
+    """For a narrowed copy of another definition. Only estimates rely on it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from math import prod
 from typing import Any, NamedTuple
 
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union, Values, binds
+from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Part, Union, Values, binds
 from omqa.logic.atoms import Atom, Predicate
 from omqa.logic.terms import Const, Var
 from omqa.plan.samples import stored_sample
@@ -27,6 +28,13 @@ class Size(NamedTuple):
     """The look-ups that it takes to find those of one term."""
 
 
+class Sampled(NamedTuple):
+    rows: float
+    distinct: Sequence[float]
+    facts: float
+    """The intermediate facts that it takes to derive the rows."""
+
+
 class Estimator:
     def __init__(
         self,
@@ -41,24 +49,41 @@ class Estimator:
         self._atoms: dict[object, Size] = {}
         self.orders: dict[Conjunction, Any] = {}
         """Those found so far, as the choice of a form and lowering ask for the same."""
-        self._defined: dict[Predicate, Size] = {}
+        self.defined: dict[Predicate, Size] = {}
+        self._parts = {each.predicate: each.computes for each in definitions if each.computes}
         self._learn({each.predicate: each.branches for each in definitions if not each.is_opaque})
 
     def _learn(self, definitions: Mapping[Predicate, Branches]) -> None:
-        statistics = self.narrower.context.knowledge.statistics
         for stratum in (
             each for each in strata(defaultdict(tuple, definitions)) if each[0] in definitions
         ):
-            self._defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
+            self.defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
             is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])
             for predicate in stratum * (2 if len(stratum) > 1 else 1):
                 anything = [self._index.universe] * predicate.arity
                 rows, distinct, _, _ = self.union(definitions[predicate], anything)
-                if sample := stored_sample(predicate, statistics):
-                    rows, distinct = sample.rows, sample.terms
+                if sampled := self.sampled(predicate):
+                    rows, distinct, _ = sampled
                 elif is_recursive:
                     rows = max(1.0, rows) * _RECURSION_GROWTH
-                self._defined[predicate] = Size(rows, distinct, rows, 1)
+                self.defined[predicate] = Size(rows, distinct, rows, 1)
+
+    def sampled(self, predicate: Predicate) -> Sampled | None:
+        """What the samples say of a definition, or of the part of one that it computes."""
+        part = self._parts.get(predicate) or Part(predicate, (), Conjunction((), ()))
+        sample = stored_sample(part.whole, self.narrower.context.knowledge.statistics)
+        if sample is None:
+            return None
+        held = self.narrower.calls.get(predicate)
+        seed = self.conjunction(part.seed, held and [held[at] for at in part.places])
+        if seed is None:
+            return Sampled(0.0, [0.0] * predicate.arity, 0.0)
+        possible = prod(sample.terms[at] for at in part.places)
+        values = min(max(1.0, seed.rows), max(1.0, prod(seed.distinct)), possible)
+        rows = sample.rows * values / possible
+        given = dict(zip(part.places, seed.distinct, strict=True))
+        distinct = [min(rows, given.get(at, n), n) for at, n in enumerate(sample.terms)]
+        return Sampled(rows, distinct, values * sample.facts_for(at in given for at in range(predicate.arity)))
 
     def terms_in(self, blocks: int) -> float:
         return float(max(1, sum(map(self._index.size, members(blocks & self._index.universe)))))
@@ -75,7 +100,7 @@ class Estimator:
             return Size(len(goal.rows), distinct or [0.0] * len(domains), len(goal.rows), 1)
         assert isinstance(goal, Call), "a test has no rows"
         terms = [self.terms_in(blocks) for blocks in domains]
-        whole = self._defined.get(goal.predicate) or Size(max(terms, default=1), terms, 0, 1)
+        whole = self.defined.get(goal.predicate) or Size(max(terms, default=1), terms, 0, 1)
         rows = whole.rows
         for term, number, allowed in zip(goal.args, whole.distinct, terms, strict=True):
             rows /= max(1.0, number if isinstance(term, Const) else number / allowed)

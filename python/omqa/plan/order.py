@@ -20,6 +20,7 @@ _MOST_SETS = 35
 _GREEDY_GOALS = 16
 # Rows of a goal for each value that matters, beyond which it is made distinct.
 _MOST_REPEATS = 1.5
+_NONE: frozenset[Var] = frozenset()
 
 
 class Step(NamedTuple):
@@ -27,6 +28,10 @@ class Step(NamedTuple):
     is_probe: bool
     rows: float
     """After this step."""
+    distinct: Mapping[Var, float]
+    """The number of different terms of each variable, after this step."""
+    takes: frozenset[Var]
+    """The variables whose values so far narrow the goal, if it is probed."""
     distinct_on: tuple[Var, ...] | None = None
     """Set if the goal repeats these variables so often that it is made distinct first."""
 
@@ -34,17 +39,22 @@ class Step(NamedTuple):
 class Order(NamedTuple):
     steps: tuple[Step, ...] = ()
     cost: float = 0.0
-    distinct: Mapping[Var, float] = {}
     tables: int = 0
+    groups: tuple[frozenset[Var], ...] = ()
+    """The variables so far. No goal so far joins those of two groups."""
 
     @property
     def rows(self) -> float:
         return self.steps[-1].rows if self.steps else 1.0
 
+    @property
+    def distinct(self) -> Mapping[Var, float]:
+        return self.steps[-1].distinct if self.steps else {}
+
     def described(self, goals: Sequence[str]) -> list[str]:
         return [
-            f"{'probe' if is_probe else 'scan'} {goals[at]}: {rows:,.0f} rows"
-            for at, is_probe, rows, _ in self.steps
+            f"{'probe' if step.is_probe else 'scan'} {goals[step.goal]}: {step.rows:,.0f} rows"
+            for step in self.steps
         ]
 
 
@@ -118,8 +128,11 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
     is_repetitive = size.rows > _MOST_REPEATS * different
     matches = rows = different if is_repetitive else size.rows
     distinct = dict(order.distinct)
-    bound = [variable for variable in goal.variables if variable in distinct]
-    matches /= agreement(goal.variables, distinct)
+    bound = takes = frozenset(distinct.keys() & goal.variables)
+    met = [group for group in order.groups if not bound.isdisjoint(group)]
+    for group in met:
+        matches /= agreement({v: goal.variables[v] for v in bound & group}, distinct)
+    distinct = {**goal.variables, **distinct}
     joining = (before + rows + before * matches) * costs.join if order.steps else 0.0
     joining += is_repetitive * size.rows * costs.distinct
     if len(bound) == len(goal.variables):
@@ -132,17 +145,20 @@ def _extended(order: Order, at: int, goal: Subgoal, costs: Costs) -> Order:
         probing = before * (lookups * costs.probe + matches * costs.scan)
     else:
         scanning = goal.facts[frozenset()] * costs.derive + joining
-        derived = min(
-            facts * min(before, prod(order.distinct[variable] for variable in own))
+        derived = {
+            own: facts * min(before, prod(order.distinct[variable] for variable in own))
             for own, facts in goal.facts.items()
-            if own.issubset(bound)
-        )
+            if own <= bound
+        }
+        takes = min(derived, key=derived.__getitem__)
+        joining = before * (1 + matches) * costs.join
         # The goals so far run twice: once more to give the call its values.
-        probing = order.cost + derived * costs.derive + before * (1 + matches) * costs.join
-    is_probe = bool(bound) and (goal.may_probe or goal.facts is not None) and probing < scanning
+        probing = order.cost + derived[takes] * costs.derive + joining
+    is_probe = bool(takes) and (goal.may_probe or goal.facts is not None) and probing < scanning
     # Estimates below one row are not to be trusted.
-    step = Step(at, is_probe, max(1.0, before * matches))
+    step = Step(at, is_probe, max(1.0, before * matches), distinct, takes if is_probe else _NONE)
     if is_repetitive and not (is_probe and len(bound) == len(goal.variables)):
         step = step._replace(distinct_on=tuple(goal.variables))
     cost = order.cost + (probing if is_probe else scanning)
-    return Order((*order.steps, step), cost, distinct, order.tables + size.tables)
+    groups = (*(g for g in order.groups if g not in met), _NONE.union(goal.variables, *met))
+    return Order((*order.steps, step), cost, order.tables + size.tables, groups)

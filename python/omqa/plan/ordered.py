@@ -57,7 +57,8 @@ class OrderedLowering(StoredLowering):
             later = {term for each in order.steps[at:] for term in goals[each.goal].args}
             kept = tuple(v for v in bound if v in later or v in tested or v in conjunction.head)
             if rows >= MANY_ROWS and kept:
-                is_repetitive = 2 * prod(order.distinct.get(v, rows) for v in kept) < rows
+                distinct = order.steps[at - 1].distinct
+                is_repetitive = 2 * prod(distinct.get(v, rows) for v in kept) < rows
                 if is_repetitive or (at > 1 and not step.is_probe and wants_all):
                     so_far = (replace(join, head=kept), ballast(["bigint"] * len(kept), rows))
                     join = Join(

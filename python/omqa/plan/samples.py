@@ -1,8 +1,8 @@
 """What an inferred predicate costs, by adaptive sampling (Ruckhaus et al., section 6.1)."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf, prod, sqrt
-from statistics import fmean, stdev
+from statistics import fmean, linear_regression, stdev
 from typing import Any, NamedTuple
 
 from omqa.logic.atoms import Predicate
@@ -29,6 +29,17 @@ class Sample(NamedTuple):
     """The number of terms that each argument can take."""
     facts: Mapping[str, float]
     """For each pattern such as "bf": the intermediate facts for one value of its `b` places."""
+
+    def facts_for(self, bound: Iterable[bool]) -> float:
+        """A pattern that was not sampled costs as the cheapest one that binds less."""
+        pattern = pattern_of(bound)
+        if pattern in self.facts:
+            return self.facts[pattern]
+        return min(
+            facts
+            for sampled, facts in self.facts.items()
+            if all(ours == "b" or mark == "f" for ours, mark in zip(pattern, sampled, strict=True))
+        )
 
 
 def draw_enough(draw: Callable[[], Draw], has_time: Callable[[], bool]) -> list[Draw]:
@@ -58,11 +69,20 @@ def sample_of(draws: Mapping[str, list[Draw]], terms: tuple[float, ...]) -> Samp
 
     steadiest = min(draws, key=error)
     rows = fmean(each.rows for each in draws[steadiest]) * values(steadiest)
-    means = {pattern: fmean(each.facts for each in drawn) for pattern, drawn in draws.items()}
-    whole = means[steadiest] * values(steadiest)
-    # A rare value with many rows escapes the sample, but still costs its share.
-    facts = {p: max(mean, whole / values(p)) for p, mean in means.items()}
+    usual = fmean(each.facts for each in draws[steadiest]) * values(steadiest) / max(1.0, rows)
+    facts = {p: _mean_facts(drawn, rows / values(p), usual) for p, drawn in draws.items()}
+    # Narrowing may add work of its own, which the cheapest pattern has least of.
+    whole = min(each * values(pattern) for pattern, each in facts.items())
     return Sample(rows, terms, {**facts, "f" * len(terms): whole})
+
+
+def _mean_facts(draws: Sequence[Draw], mean_rows: float, usual_for_a_row: float) -> float:
+    """A rare value with many rows escapes the draws or swamps them. The true mean of the rows is
+    known, so the line from rows to facts corrects for either (a regression estimator)."""
+    rows, facts = zip(*draws, strict=True)
+    slope = linear_regression(rows, facts).slope if len(set(rows)) > 1 else usual_for_a_row
+    corrected = fmean(facts) + max(0.0, slope) * (mean_rows - fmean(rows))
+    return float(max(corrected, min(facts)))
 
 
 def sample_key(predicate: Predicate) -> str:

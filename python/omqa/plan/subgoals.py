@@ -11,14 +11,14 @@ from omqa.logic.algebra import Call, Conjunction, Goal, Union, binds
 from omqa.logic.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.order import Order, order_of, subgoals_of
-from omqa.plan.samples import Sample, pattern_of, stored_sample
+from omqa.plan.samples import Sample, stored_sample
 
 
 def sideways_order(
     conjunction: Conjunction, estimator: Estimator
-) -> Sequence[tuple[int, bool]] | None:
-    """Each goal's position, and whether it takes values from those before. None if no sample
-    bears on the conjunction."""
+) -> Sequence[tuple[int, frozenset[Var]]] | None:
+    """Each goal's position, and the variables whose values it takes from those before. None if no
+    sample bears on the conjunction."""
     context = estimator.narrower.context
     places = [at for at, goal in enumerate(conjunction.goals) if binds(goal)]
     goals = [conjunction.goals[at] for at in places]
@@ -34,7 +34,7 @@ def sideways_order(
     order = order_of(subgoals, context)
     if context.stages is not None:
         _explain(order, goals, calls, estimator)
-    return [(places[step.goal], step.is_probe) for step in order.steps]
+    return [(places[step.goal], step.takes) for step in order.steps]
 
 
 _SampledCall = tuple[tuple[Term | None, ...], Sample]
@@ -57,19 +57,12 @@ def _sampled_call(goal: Goal, estimator: Estimator) -> _SampledCall | None:
 def _facts_by_bound_variables(
     args: tuple[Term | None, ...], sample: Sample
 ) -> dict[frozenset[Var], float]:
-    variables = {term for term in args if isinstance(term, Var)}
-    found = {}
-    for size in range(len(variables) + 1):
-        for bound in map(frozenset, combinations(variables, size)):
-            pattern = pattern_of(isinstance(term, Const) or term in bound for term in args)
-            found[bound] = min(
-                facts
-                for sampled, facts in sample.facts.items()
-                if all(
-                    ours == "b" or mark == "f" for ours, mark in zip(pattern, sampled, strict=True)
-                )
-            )
-    return found
+    variables = dict.fromkeys(term for term in args if isinstance(term, Var))
+    return {
+        frozenset(bound): sample.facts_for(isinstance(t, Const) or t in bound for t in args)
+        for size in range(len(variables) + 1)
+        for bound in combinations(variables, size)
+    }
 
 
 def _explain(

@@ -4,12 +4,13 @@
 are known from constants, directly or through joins with them. Each call gets a copy of its own.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, Values, binds
+from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union, Values, binds
 from omqa.logic.atoms import INTERNAL, Predicate
 from omqa.logic.namespaces import local_name
 from omqa.logic.terms import Const, Term, Var
@@ -28,8 +29,8 @@ from omqa.rewrite.flatten import choose, flatten
 _MOST_COPIES = 24
 
 Places = tuple[int, ...]
-# The position of each goal that binds, and whether it takes the bindings of those before it.
-Order = Sequence[tuple[int, bool]]
+# The position of each goal that binds, and the variables whose values it takes from those before.
+Order = Sequence[tuple[int, Container[Term]]]
 
 
 def push_constants(
@@ -44,7 +45,9 @@ def push_constants(
     branches = tuple(pusher.into(branch, (), order(branch)) for branch in program.branches)
     if pusher.copies:
         context.record("push constants", calls=pusher.copies)
-    return assembled(program.arity, branches, pusher.definitions)
+    program = assembled(program.arity, branches, pusher.definitions)
+    parts = (replace(d, computes=pusher.parts.get(d.predicate)) for d in program.definitions)
+    return replace(program, definitions=tuple(parts))
 
 
 def _at(terms: Sequence[Term], places: Places) -> tuple[Term, ...]:
@@ -89,6 +92,7 @@ class _Pusher:
     def __init__(self, definitions: dict[Predicate, Branches]):
         self.definitions = definitions
         self.copies = 0
+        self.parts: dict[Predicate, Part] = {}
         self._stratum = {each: frozenset(group) for group in strata(definitions) for each in group}
         self._numbers = count(1)
 
@@ -117,19 +121,22 @@ class _Pusher:
             return conjunction
         goals, known = list(conjunction.goals), list(given)
         unreached = set(range(len(goals)))
-        by_constants = ((at, True) for at in self.sideways(conjunction.goals, known))
-        for at, takes_bindings in by_constants if order is None else order:
-            goals[at] = self._narrowed(goals[at], known if takes_bindings else [])
+        by_constants = ((at, goals[at].args) for at in self.sideways(conjunction.goals, known))
+        for at, taken in by_constants if order is None else order:
+            goals[at] = self._narrowed(goals[at], known, taken)
             known.append(goals[at])
             unreached.remove(at)
         for at in unreached:
-            goals[at] = self._narrowed(goals[at], [])
+            goals[at] = self._narrowed(goals[at], [], ())
         return Conjunction(conjunction.head, tuple(goals))
 
-    def _narrowed(self, goal: Goal, known: Sequence[Goal]) -> Goal:
+    def _narrowed(self, goal: Goal, known: Sequence[Goal], taken: Container[Term]) -> Goal:
         if not calls_any(goal, self._stratum):
             return goal
-        places = _bound_places(goal, known)
+        args = goal.args
+        places = tuple(
+            at for at in _bound_places(goal, known) if args[at] in taken or type(args[at]) is Const
+        )
         if isinstance(goal, Union):
             seed = _seed(_at(goal.args, places), known)
             return Union(
@@ -159,15 +166,21 @@ class _Pusher:
             steps = list(zip(recursive, calls, strict=True))
             if kept := tuple(p for p in places if all(b.head[p] == c.args[p] for b, c in steps)):
                 # These arguments pass through the recursion unchanged: limiting its start will do.
-                started = self._started(exits, kept, _seed(_at(call.args, kept), known))
+                seed = _seed(_at(call.args, kept), known)
+                started = self._started(exits, kept, seed)
                 grown = replace_calls(recursive, lambda c: _renamed(c, predicate, copy))
                 self.definitions[copy] = flatten((*started, *grown))
+                self.parts[copy] = Part(predicate, kept, seed)
                 return copy
             if all(_only_passes_on(branch, inner, places) for branch, inner in steps):
                 seed = _seed(_at(call.args, places), known)
                 self.definitions[copy] = self._turned_round(predicate, exits, steps, places, seed)
+                self.parts[copy] = Part(predicate, places, seed)
                 return copy
-        return _MagicSets(self, stratum).start(call, places, known)
+        guarded = _MagicSets(self, stratum).start(call, places, known)
+        if guarded:
+            self.parts[guarded] = Part(predicate, places, _seed(_at(call.args, places), known))
+        return guarded
 
     def _started(self, exits: Sequence[Conjunction], places: Places, seed: Conjunction) -> Branches:
         guards = (Union(_at(branch.head, places), (seed,)) for branch in exits)

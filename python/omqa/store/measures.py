@@ -17,6 +17,7 @@ _ROWS = 50_000
 _FEWEST_ROWS = 2_000
 _TABLES = 20
 _REPEATS = 3
+_ROUNDS = 2
 # A disturbed measurement may move a constant this far from its default, and no further.
 _MOST_FACTOR = 5
 
@@ -31,17 +32,16 @@ def calibrate(schema: str) -> Costs:
     scan = _microseconds(f"SELECT count(*) FROM {ids} a")
     tables = " UNION ALL ".join([f"SELECT id FROM {schema}.terms WHERE id = -1"] * _TABLES)
     lookup = f"LATERAL (SELECT FROM {schema}.terms WHERE id = a.id LIMIT 1)"
-    counting = f"SELECT 1 UNION SELECT n + 1 FROM r WHERE n < {rows}"
     beyond_scan = {
         "join": f"SELECT count(*) FROM {ids} a JOIN {ids} b ON a.id + 0 = b.id + 0",
         "probe": f"SELECT count(*) FROM {ids} a, {lookup} b",
         "store": f"WITH a AS MATERIALIZED {ids} SELECT count(*) FROM a",
         "distinct": f"SELECT count(*) FROM (SELECT DISTINCT id + 0 FROM {ids} a) b",
-        "derive": f"WITH RECURSIVE r(n) AS ({counting}) SELECT count(*) FROM r",
     }
     measured = {name: (_microseconds(sql) - scan) / rows for name, sql in beyond_scan.items()}
     # Each row passes the join on both sides and in its result, after a second scan.
     measured["join"] = (measured["join"] - scan / rows) / 3
+    measured["derive"] = _microseconds_for_a_fact(schema, ids)
     measured.update(
         statement=statement, scan=scan / rows, table=(_microseconds(tables) - statement) / _TABLES
     )
@@ -51,6 +51,15 @@ def calibrate(schema: str) -> Costs:
             for name, usual in asdict(Costs()).items()
         }
     )
+
+
+def _microseconds_for_a_fact(schema: str, ids: str) -> float:
+    """In a recursion as the compiler writes one, with its facts counted as the samples' are."""
+    following = f"SELECT id FROM {schema}.terms WHERE id = r.last + 1 OFFSET 0"
+    step = f"SELECT r.first, t.id FROM r, LATERAL ({following}) t WHERE r.last < r.first + {_ROUNDS}"
+    paths = f"r(first, last) AS (SELECT id, id FROM {ids} a UNION {step})"
+    sql = f"WITH RECURSIVE {paths} SELECT count(*) FROM r"
+    return _microseconds(sql) / run_and_count(sql).facts
 
 
 def _microseconds(sql: str) -> float:
