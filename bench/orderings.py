@@ -85,8 +85,7 @@ def compare(db: Connection, queries: Sequence[Query], title: str) -> None:
     orders, choices = {}, []
     for query in queries:
         own = {
-            text: _costs(db, text, "written")
-            for text in map(query.text, permutations(query.goals))
+            text: _costs(db, text, "written") for text in map(query.text, permutations(query.goals))
         }
         orders.update(own)
         times = [measured for _, measured in own.values()]

@@ -31,7 +31,9 @@ def compare(db, notices, seeds, folder):
             seen.update(
                 known=len(known), confirmed=len(exact - known), refuted=len(possible - exact)
             )
-    assert not [each for each in notices if each[0] == "WARNING"]
+        warned = [each for each in notices if each[0] == "WARNING"]
+        assert not warned or "HasSelf" in axioms or "Reflexive" in axioms, context
+        notices.clear()
     return +seen
 
 

@@ -283,3 +283,19 @@ def test_a_contradiction_is_reported(db, kb, name):
     with pytest.raises(psycopg.errors.IntegrityConstraintViolation, match="is inconsistent"):
         certain(db, X, kb)
     assert db.execute("SELECT omqa_consistent(%s)", [kb]).fetchone() == (False,)
+
+
+def test_a_loop_that_the_reasoner_may_not_count_is_warned_of(db, kb, notices):
+    # The successor of :a has a loop, so it is :a, which makes :a a C. Konclude 0.7 misses that.
+    axioms = """
+        InverseFunctionalObjectProperty(:s)  ClassAssertion(:A :a)  ClassAssertion(:B :d)
+        ClassAssertion(:E :c)  ClassAssertion(:B :c)
+        EquivalentClasses(:C ObjectMinCardinality(3 :r :B))
+        EquivalentClasses(:E ObjectMaxCardinality(1 ObjectInverseOf(:r) :B))
+        SubClassOf(:A ObjectUnionOf(:C :E))  SubClassOf(:C ObjectUnionOf(:A :E))
+        SubClassOf(:C ObjectSomeValuesFrom(:s :C))  SubClassOf(:E ObjectSomeValuesFrom(:s :C))
+        SubClassOf(ObjectSomeValuesFrom(ObjectInverseOf(:s) :C) ObjectHasSelf(:s))"""
+    load(db, axioms, kb)
+    found = certain(db, "q(?x) :- :C(?x)", kb)
+    assert {"c"} <= found <= {"a", "c"}
+    assert "a" in found or [each for each in notices if each[0] == "WARNING"]

@@ -26,6 +26,10 @@ _UNDECIDED = Message(
     "It takes no cycle among existential variables, no predicate of more than two arguments,"
     " and no count or loop of a transitive or chained property.",
 )
+_COUNTED_LOOPS = (
+    "Konclude can overlook that a loop (hasSelf, or a reflexive property) counts towards a"
+    " cardinality or a functional property."
+)
 
 
 def certain_answers(
@@ -51,6 +55,8 @@ def certain_answers(
     elif active := next((s for s in fragment.left_out if not is_dormant(s, reasoning)), None):
         axiom = axiom_text(reasoning.ontology.statements[active])
         say(_UNDECIDED._replace(detail=f"It cannot be given {axiom}"))
+    elif fragment.counts_loops(concept for _, concept in reasoning.verdicts):
+        say(_UNDECIDED._replace(detail=_COUNTED_LOOPS))
     return answers
 
 

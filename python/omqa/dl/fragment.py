@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple, TypeGuard
 
 from omqa.dl.concepts import (
@@ -70,6 +71,15 @@ class Fragment:
         """OWL 2 DL does not count the successors of a transitive or chained property."""
         return not any(
             each.role.predicate in self._composite for each in within(concept) if is_exact(each)
+        )
+
+    def counts_loops(self, asked: Iterable[Concept]) -> bool:
+        """Whether some restriction counts the successors of a property that has a hasSelf."""
+        inclusions = (each for each in self.axioms if isinstance(each, Inclusion))
+        parts = {p for each in (*chain.from_iterable(inclusions), *asked) for p in within(each)}
+        looped = set(self._implied(p.role.predicate for p in parts if isinstance(p, Loop)))
+        return any(
+            is_exact(p) and not isinstance(p, Loop) and p.role.predicate in looped for p in parts
         )
 
     def _implied(self, predicates: Iterable[Predicate]) -> Iterable[Predicate]:

@@ -47,6 +47,14 @@ class Shape(NamedTuple):
     def is_column(self) -> bool:
         return self.parts == ("", "") and not self.escapes
 
+    def compares_value(self, constant: Const) -> bool:
+        """Whether the constant matches a term of this shape by value, however it is spelled."""
+        if not self.is_column or not constant.is_literal or isinstance(constant, Verbatim):
+            return False
+        (kind,) = self.kinds
+        are_numbers = kind in (INTEGER, DECIMAL, DOUBLE) and {self.tag, constant.tag} <= _NUMBERS
+        return are_numbers or self.tag == constant.tag == kind.datatype
+
     def content(self, values: Sequence[Value]) -> Value:
         """The parts and values in one string."""
         pieces: list[Value] = [text(self.parts[0])]
@@ -189,11 +197,8 @@ def same_value(shape: Shape, constant: Const) -> Const | None:
     >>> same_value(price, Const("9.90", XSD + "decimal")).text
     '9.9'
     """
-    if shape.is_column and constant.is_literal and not isinstance(constant, Verbatim):
-        kind = shape.kinds[0]
-        are_numbers = kind in (INTEGER, DECIMAL, DOUBLE) and {shape.tag, constant.tag} <= _NUMBERS
-        if are_numbers or shape.tag == constant.tag == kind.datatype:
-            value = kind.read(constant.text)
-            return Const(value.canonical, shape.tag) if value else None
+    if shape.compares_value(constant):
+        value = shape.kinds[0].read(constant.text)
+        return Const(value.canonical, shape.tag) if value else None
     own = shape_of(constant)
     return constant if own and overlap(own, shape) else None

@@ -3,39 +3,81 @@
 Rules compare terms, but in OWL `"1"^^xsd:int` and `"01"^^xsd:integer` are the value 1 too.
 """
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterator, Sequence
 
 from omqa.compiler.context import Context
 from omqa.logic.atoms import Predicate
 from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import XSD
-from omqa.logic.terms import Const
+from omqa.logic.namespaces import OWL, XSD
+from omqa.logic.terms import Const, Var
 from omqa.summary.summary import MIXED_LITERALS
 
-_FAMILIES = [EXTENSIONS[XSD + name].tags for name in ("decimal", "string", "dateTime")]
+_DECIMALS = EXTENSIONS[XSD + "decimal"].tags
+_DURATIONS = frozenset(XSD + name for name in ("duration", "dayTimeDuration", "yearMonthDuration"))
+_FAMILIES = [
+    *(EXTENSIONS[name].tags for name in (OWL + "rational", XSD + "string", XSD + "dateTime")),
+    _DURATIONS,
+]
+# These have too many spellings of a value to look them all up.
+_UNLISTED = {
+    *_DURATIONS,
+    *(XSD + name for name in ("double", "float", "hexBinary", "base64Binary")),
+    *(XSD + name for name in ("dateTime", "dateTimeStamp", "time")),
+    OWL + "rational",
+}
+_CALENDAR = {XSD + name for name in ("date", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay")}
+_TIME_ZONE = re.compile(r"(Z|[+-][0-9]{2}:[0-9]{2})$")
 _TRUTHS = {"true": "1", "1": "true", "false": "0", "0": "false"}
+_MOST_ZEROS = 20
+# The product of those before and those after.
+_MOST_ZEROS_ON_BOTH_SIDES = 8
 
 
-def may_be_respelled(literal: Const, holders: Iterable[Predicate], context: Context) -> bool:
-    """Whether the facts of the `holders` have a kindred datatype, or a usual variant is stored."""
+def may_be_respelled(literal: Const, holders: Sequence[Predicate], context: Context) -> bool:
+    """Whether the facts of the `holders` may have its value in another term."""
     summary = context.knowledge.summary
-    kindred = next((family for family in _FAMILIES if literal.tag in family), frozenset())
+    kindred = next((each for each in _FAMILIES if literal.tag in each), frozenset([literal.tag]))
     rows = (row for predicate in holders for row in summary.facts.get(predicate, ()))
-    tags = {summary.tags.get(block) for row in rows for block in row}
-    if tags & (kindred - {literal.tag}) or (kindred and MIXED_LITERALS in tags):
+    stored = {summary.tags.get(block) for row in rows for block in row}
+    if MIXED_LITERALS in stored:
+        stored |= kindred
+    mapped = set(_mapped_as_text(literal, holders, context))
+    if (stored | mapped) & (kindred - {literal.tag}):
+        return True
+    if literal.tag not in stored | mapped:
+        return False
+    if literal.tag in _UNLISTED or (literal.tag in _CALENDAR and _TIME_ZONE.search(literal.text)):
         return True
     variants = [Const(text, literal.tag) for text in _variants(literal) if text != literal.text]
-    return bool(literal.tag in tags and variants and context.knowledge.look_up(variants))
+    return bool(variants and (literal.tag in mapped or context.knowledge.look_up(variants)))
 
 
-def _variants(literal: Const) -> list[str]:
+def _mapped_as_text(
+    literal: Const, holders: Sequence[Predicate], context: Context
+) -> Iterator[str]:
+    """The tags of the holders' mapped terms, but for those that are matched by value."""
+    for predicate in holders if context.knowledge.mappings else ():
+        anything = (Var(""),) * predicate.arity
+        for assertion, _ in context.knowledge.mappings.candidates(predicate, anything):
+            yield from (each.tag for each in assertion.shapes if not each.compares_value(literal))
+
+
+def _variants(literal: Const) -> set[str]:
     text, tag = literal
     if tag == XSD + "boolean":
-        return [_TRUTHS.get(text, text)]
-    if tag not in _FAMILIES[0] | {XSD + "double", XSD + "float"}:
-        return []
+        return {_TRUTHS.get(text, text)}
+    if tag not in _DECIMALS:
+        return set()
     whole, _, fraction = text.lstrip("+-").partition(".")
-    whole, fraction = whole.lstrip("0") or "0", fraction.rstrip("0")
-    starts = ["-", "-0", "-00"] if text.startswith("-") else ["", "+", "0", "00"]
-    ends = [f".{fraction}{'0' * zeros}".rstrip(".") for zeros in range(5)]
-    return [start + whole + end for start in starts for end in ends]
+    whole, fraction = whole.lstrip("0"), fraction.rstrip("0")
+    signs = ["-"] * (text[:1] == "-" or not whole + fraction)
+    signs += ["", "+"] * (text[:1] != "-" or not whole + fraction)
+    return {
+        f"{sign}{'0' * before}{whole}{point}{fraction}{'0' * after}"
+        for sign in signs
+        for before in range(_MOST_ZEROS + 1)
+        for after in range(_MOST_ZEROS + 1 if tag == XSD + "decimal" else 2)
+        if (before - (not whole)) * after <= _MOST_ZEROS_ON_BOTH_SIDES
+        for point in (["."] if fraction or after else ["", "."])
+    }

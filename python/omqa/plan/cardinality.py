@@ -83,7 +83,9 @@ class Estimator:
         rows = sample.rows * values / possible
         given = dict(zip(part.places, seed.distinct, strict=True))
         distinct = [min(rows, given.get(at, n), n) for at, n in enumerate(sample.terms)]
-        return Sampled(rows, distinct, values * sample.facts_for(at in given for at in range(predicate.arity)))
+        return Sampled(
+            rows, distinct, values * sample.facts_for(at in given for at in range(predicate.arity))
+        )
 
     def terms_in(self, blocks: int) -> float:
         return float(max(1, sum(map(self._index.size, members(blocks & self._index.universe)))))

@@ -59,7 +59,9 @@ class CostModel:
             tables = sum(isinstance(goal, Atom) for goal in goals_within(definition.branches))
             costs[predicate] = facts * self.costs.derive + tables * self.costs.table
             for narrowed in filter(None, map(self.estimator.narrower.narrow, branches)):
-                costs[predicate] += best_order(subgoals_of(narrowed, self.estimator), self.costs).cost
+                costs[predicate] += best_order(
+                    subgoals_of(narrowed, self.estimator), self.costs
+                ).cost
             pending += called_by(branches)
         return sum(costs.values())
 

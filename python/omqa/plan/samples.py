@@ -13,20 +13,29 @@ _CONFIDENCE = 0.7
 _ALPHA = _PRECISION * (_PRECISION + 1) / (1 - sqrt(_CONFIDENCE))
 _FIRST_STAGE = 5
 _MOST_DRAWS = 40
+# A row of a linear recursion is found in an index, and then read twice.
+_FACTS_FOR_A_ROW = 3.0
 
 
 class Draw(NamedTuple):
     """The predicate evaluated for one random value of its bound arguments."""
 
-    rows: int
-    facts: int
+    rows: float
+    facts: float
     """The intermediate facts that it took, which is the paper's measure of cost."""
+
+
+class Expected(NamedTuple):
+    """What the summary's counts suggest of the predicate."""
+
+    rows: float
+    terms: Sequence[float]
 
 
 class Sample(NamedTuple):
     rows: float
     terms: tuple[float, ...]
-    """The number of terms that each argument can take."""
+    """The number of different terms at each argument."""
     facts: Mapping[str, float]
     """For each pattern such as "bf": the intermediate facts for one value of its `b` places."""
 
@@ -57,23 +66,37 @@ def pattern_of(bound: Iterable[bool]) -> str:
     return "".join("b" if each else "f" for each in bound)
 
 
-def sample_of(draws: Mapping[str, list[Draw]], terms: tuple[float, ...]) -> Sample:
-    """Each pattern estimates the same number of rows, so the steadiest one is believed."""
+def sample_of(
+    draws: Mapping[str, list[Draw]], drawn_from: Sequence[float], expected: Expected
+) -> Sample:
+    """`drawn_from` has the number of candidates at each argument.
 
-    def values(pattern: str) -> float:
-        return prod(number for number, mark in zip(terms, pattern, strict=True) if mark == "b")
+    Each pattern estimates the same number of rows, so the steadiest one is believed.
+    """
 
     def error(pattern: str) -> float:
         rows = [each.rows for each in draws[pattern]]
         return stdev(rows) / fmean(rows) / sqrt(len(rows)) if any(rows) and rows[1:] else inf
 
+    def terms_at(place: int) -> float:
+        own = draws[pattern_of(at == place for at in range(len(drawn_from)))]
+        seen = drawn_from[place] * fmean(each.rows > 0 for each in own)
+        return max(1.0, seen, min(expected.terms[place], drawn_from[place]))
+
     steadiest = min(draws, key=error)
-    rows = fmean(each.rows for each in draws[steadiest]) * values(steadiest)
-    usual = fmean(each.facts for each in draws[steadiest]) * values(steadiest) / max(1.0, rows)
-    facts = {p: _mean_facts(drawn, rows / values(p), usual) for p, drawn in draws.items()}
+    mean = Draw(*map(fmean, zip(*draws[steadiest], strict=True)))
+    # Where few candidates have rows, the draws may miss them all.
+    rows = mean.rows * _values(steadiest, drawn_from) or expected.rows
+    usual = mean.facts / mean.rows if mean.rows else _FACTS_FOR_A_ROW
+    terms = tuple(map(terms_at, range(len(drawn_from))))
+    facts = {p: _mean_facts(own, rows / _values(p, terms), usual) for p, own in draws.items()}
     # Narrowing may add work of its own, which the cheapest pattern has least of.
-    whole = min(each * values(pattern) for pattern, each in facts.items())
+    whole = min(each * _values(pattern, terms) for pattern, each in facts.items())
     return Sample(rows, terms, {**facts, "f" * len(terms): whole})
+
+
+def _values(pattern: str, terms: Sequence[float]) -> float:
+    return prod(number for number, mark in zip(terms, pattern, strict=True) if mark == "b")
 
 
 def _mean_facts(draws: Sequence[Draw], mean_rows: float, usual_for_a_row: float) -> float:

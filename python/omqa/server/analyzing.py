@@ -12,7 +12,8 @@ from omqa.errors import LimitExceeded
 from omqa.logic.atoms import Predicate
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Const, Term, Var
-from omqa.plan.samples import Draw, Sample, draw_enough, pattern_of, sample_key, sample_of
+from omqa.plan.cardinality import Estimator
+from omqa.plan.samples import Draw, Expected, Sample, draw_enough, pattern_of, sample_key, sample_of
 from omqa.server.plans import required
 from omqa.sqlgen.parameters import Template
 from omqa.store import catalog, measures
@@ -81,7 +82,9 @@ def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
     places = range(predicate.arity)
     patterns = [*(pattern_of(at == bound for at in places) for bound in places), "b" * len(places)]
     draws = {p: draw_enough(partial(draw, p), _timer()) for p in dict.fromkeys(patterns)}
-    return sample_of(draws, tuple(float(sum(map(index.size, some))) for some in blocks))
+    size = Estimator(narrower, definitions=program.definitions).union(program.branches, domains)
+    candidates = [sum(map(index.size, some)) for some in blocks]
+    return sample_of(draws, candidates, Expected(size.rows, size.distinct))
 
 
 def _timer() -> Callable[[], bool]:

@@ -56,7 +56,9 @@ def calibrate(schema: str) -> Costs:
 def _microseconds_for_a_fact(schema: str, ids: str) -> float:
     """In a recursion as the compiler writes one, with its facts counted as the samples' are."""
     following = f"SELECT id FROM {schema}.terms WHERE id = r.last + 1 OFFSET 0"
-    step = f"SELECT r.first, t.id FROM r, LATERAL ({following}) t WHERE r.last < r.first + {_ROUNDS}"
+    step = (
+        f"SELECT r.first, t.id FROM r, LATERAL ({following}) t WHERE r.last < r.first + {_ROUNDS}"
+    )
     paths = f"r(first, last) AS (SELECT id, id FROM {ids} a UNION {step})"
     sql = f"WITH RECURSIVE {paths} SELECT count(*) FROM r"
     return _microseconds(sql) / run_and_count(sql).facts
