@@ -101,7 +101,8 @@ def test_a_program_whose_rules_are_read_from_tables(db, load, answers, call, has
         if has_mapping:
             db.execute("SELECT omqa_map('m', 'SELECT 7', kb => %s)", [f"k{seed}"])
             program += " m(7)."
-        for head, body in [("X", "c1(X)"), ("X, Y", "r1(X, Y), c2(Y)")]:
+        started = [("Y", "r1(n2, Y), c2(Y)"), ("X", "r2(X, n3)"), ("Z", "r0(n4, Y), r3(Y, Z)")]
+        for head, body in [("X", "c1(X)"), ("X, Y", "r1(X, Y), c2(Y)"), *started]:
             query = f"?({head}) :- {body}."
             assert answers(query, kb=f"k{seed}") == by_clingo(program, head, body)
         assert len(call("omqa_rewrite", query, kb=f"k{seed}")) < MOST_RULES_APART

@@ -15,7 +15,7 @@ from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
 from omqa.logic.atoms import Predicate
 from omqa.logic.terms import Const
-from omqa.plan.layout import PREDICATE_COLUMN, Layout
+from omqa.plan.layout import PREDICATE_COLUMN, Layout, is_indexed_by_term
 from omqa.plan.operators import Formula, Input, Scan, Value
 from omqa.plan.scans import listed
 from omqa.sqlgen.conditions import array_of, is_any_of
@@ -111,5 +111,7 @@ class FactBundle(Bundle):
         named = [exp.alias_(v, name, copy=False) for v, name in zip(values, columns, strict=True)]
         # With a known term, reading all its facts beats a descent for each member.
         has_term = is_probed or any(isinstance(each, Formula) for each in args)
-        among = [] if has_term else [is_any_of(column("f", PREDICATE_COLUMN), array_of(names))]
+        among = [is_any_of(column("f", PREDICATE_COLUMN), array_of(sorted(names)))]
+        if has_term and is_indexed_by_term(len(own)):
+            among = []
         return Scan(select(named, sources, among), columns, tuple(args))

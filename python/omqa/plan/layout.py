@@ -25,3 +25,8 @@ class Location(NamedTuple):
 class Layout:
     schema: str
     locations: Mapping[Predicate, Location]
+
+
+def is_indexed_by_term(arity: int) -> bool:
+    """Whether the shared table finds a term's facts without being told their predicates."""
+    return arity == 1

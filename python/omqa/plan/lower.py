@@ -34,8 +34,10 @@ from omqa.plan.operators import (
     Table,
     Value,
 )
+from omqa.plan.recursive_joins import led_by
 from omqa.plan.scans import Scans, listed, nothing
 from omqa.rewrite.datalog_calls import called_by
+from omqa.rewrite.datalog_nearby import NEAR
 from omqa.sqlgen.conditions import as_id, blocks_test, tagged_test
 from omqa.sqlgen.encoding import Stored
 from omqa.sqlgen.parameters import hole
@@ -101,6 +103,8 @@ class StoredLowering:
         args = tuple(map(self.value, goal.args))
         if isinstance(goal, Union):
             joins = self.joins(goal.branches, is_probed)
+            if near := self._table_names.get(NEAR):
+                joins = tuple(led_by(join, {near}.__contains__) for join in joins)
             return Alternatives(args, joins) if joins else nothing(args)
         if isinstance(goal, Call):
             return Reference(self._name(goal.predicate), args)
@@ -154,11 +158,11 @@ class StoredLowering:
             if not self._is_stored(branch):
                 continue
             match branch.goals:
-                case (Atom() as atom,) if (
+                case (Atom() as atom,) | (Call(), Atom() as atom) if (
                     place := self._scans.location(atom.predicate)
                 ) and place.predicate_id is not None:
                     head = tuple(term if isinstance(term, Var) else None for term in branch.head)
-                    key = (place.table, head, atom.args)
+                    key = (place.table, head, atom.args, branch.goals[:-1])
                     alike.setdefault(key, []).append((branch, atom, place.predicate_id))
                 case _:
                     joins.append(self.join(branch, is_probed))
@@ -179,10 +183,11 @@ class StoredLowering:
             if any(branch.head[at] != term for branch, _, _ in group)
         }
         head = [labels.get(at) or self.value(term) for at, term in enumerate(first.head)]
-        if not labels:
+        guards = tuple(map(self.input, first.goals[:-1]))
+        if not labels and not guards:
             return self._scans.any_of(head, atom, [number for _, _, number in group], is_probed)
         rows = [
             [number, *(self._id(c) for at in labels if isinstance(c := branch.head[at], Const))]
             for branch, _, number in group
         ]
-        return self._scans.labelled(head, atom, list(labels.values()), rows)
+        return self._scans.labelled(head, atom, list(labels.values()), rows, guards)

@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from omqa.logic.atoms import STORED_TERM, Atom, Predicate
 from omqa.logic.terms import Term, Var
-from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location
+from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location, is_indexed_by_term
 from omqa.plan.operators import Alternatives, Formula, Input, Join, Scan, Value, slot
 from omqa.sqlgen.conditions import array_of, as_id, is_any_of
 from omqa.sqlgen.select import aliased, column, column_names, select
@@ -81,16 +81,26 @@ class Scans:
     ) -> Join:
         """The facts like `atom` of any of the predicates that share its table."""
         predicate = slot(0)
-        if is_probed and len(numbers) > _MOST_DESCENTS:
+        if is_probed and len(numbers) > _MOST_DESCENTS and is_indexed_by_term(atom.predicate.arity):
             predicate = exp.Add(this=predicate, expression=exp.Literal.number(0))
         test = Formula(is_any_of(predicate, array_of(sorted(numbers))), (_PREDICATE,))
         return Join(tuple(head), (self._shared(atom),), (test,))
 
     def labelled(
-        self, head: Sequence[Value], atom: Atom, labels: Sequence[Var], rows: list[list[int]]
+        self,
+        head: Sequence[Value],
+        atom: Atom,
+        labels: Sequence[Var],
+        rows: list[list[int]],
+        guards: Sequence[Input],
     ) -> Join:
-        """Likewise, where each row is a predicate's number and the ids that it gives `labels`."""
-        return Join(tuple(head), (self._shared(atom), listed([_PREDICATE, *labels], rows)))
+        """Likewise, where each row is a predicate's number and the ids that it gives `labels`.
+        With `guards`, the facts are looked up for each row of those."""
+        facts: Input = self._shared(atom)
+        if guards:
+            own = self.any_of(facts.args, atom, list({row[0] for row in rows}), is_probed=True)
+            facts = Alternatives(facts.args, (own,))
+        return Join(tuple(head), (*guards, facts, listed([_PREDICATE, *labels], rows)))
 
     def _shared(self, atom: Atom) -> Scan:
         return self._scan(self._layout.locations[atom.predicate], atom, _PREDICATE)

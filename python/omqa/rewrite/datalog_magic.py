@@ -4,13 +4,12 @@
 are known from constants, directly or through joins with them. Each call gets a copy of its own.
 """
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from itertools import count
 
 from omqa.compiler.context import Context
-from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union, Values, binds
+from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union, binds
 from omqa.logic.atoms import INTERNAL, Predicate
 from omqa.logic.namespaces import local_name
 from omqa.logic.terms import Const, Term, Var
@@ -24,11 +23,11 @@ from omqa.rewrite.datalog_calls import (
 )
 from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.flatten import choose, flatten
+from omqa.rewrite.sideways import Places, bound_places, seed_of, sideways, terms_at
 
 # Copies share no work, so past this many the remaining calls read whole definitions.
 _MOST_COPIES = 24
 
-Places = tuple[int, ...]
 # The position of each goal that binds, and the variables whose values it takes from those before.
 Order = Sequence[tuple[int, Container[Term]]]
 
@@ -50,40 +49,6 @@ def push_constants(
     return replace(program, definitions=tuple(parts))
 
 
-def _at(terms: Sequence[Term], places: Places) -> tuple[Term, ...]:
-    return tuple(terms[place] for place in places)
-
-
-def _bound_places(goal: Goal, known: Sequence[Goal]) -> Places:
-    bound = {term for each in known for term in each.args}
-    return tuple(at for at, t in enumerate(goal.args) if isinstance(t, Const) or t in bound)
-
-
-def _has_constant(goal: Goal) -> bool:
-    """Whether a constant limits every match of the goal."""
-    if isinstance(goal, Values) or any(isinstance(term, Const) for term in goal.args):
-        return True
-    return isinstance(goal, Union) and all(
-        not branch.goals or any(binds(each) and _has_constant(each) for each in branch.goals)
-        for branch in goal.branches
-    )
-
-
-def _seed(terms: tuple[Term, ...], known: Sequence[Goal]) -> Conjunction:
-    """The values that the terms can take, by those of the known goals that bear on them."""
-    wanted, goals = set(terms), []
-    for goal in reversed(known):
-        if any(isinstance(term, Var) and term in wanted for term in goal.args):
-            goals.append(goal)
-            wanted.update(goal.args)
-    # A goal that came later still filters the values, if it brings no variable of its own.
-    plain = (
-        goal for goal in known if goal not in goals and not called_by([Conjunction((), (goal,))])
-    )
-    filters = [goal for goal in plain if goal.args and wanted.issuperset(goal.args)]
-    return Conjunction(terms, (*reversed(goals), *filters))
-
-
 def _guarded(branch: Conjunction, guard: Goal) -> Conjunction:
     return Conjunction(branch.head, (guard, *branch.goals))
 
@@ -100,19 +65,6 @@ class _Pusher:
         name = f"{INTERNAL}{stem}{next(self._numbers)}_{local_name(like.name).lstrip(INTERNAL)}"
         return Predicate(name, arity)
 
-    def sideways(self, goals: Sequence[Goal], known: list[Goal]) -> Iterator[int]:
-        """The goals that constants reach, plain ones first. The caller adds each to `known`."""
-        rest = [at for at, goal in enumerate(goals) if binds(goal)]
-        rest.sort(key=lambda at: calls_any(goals[at], self._stratum))
-        while ready := [
-            a for a in rest if _bound_places(goals[a], known) or _has_constant(goals[a])
-        ]:
-            checkpoint()
-            # Once a call can start, more joins before it would only be done twice.
-            at = next((a for a in ready if calls_any(goals[a], self._stratum)), ready[0])
-            rest.remove(at)
-            yield at
-
     def into(
         self, conjunction: Conjunction, given: Sequence[Goal], order: Order | None = None
     ) -> Conjunction:
@@ -121,7 +73,7 @@ class _Pusher:
             return conjunction
         goals, known = list(conjunction.goals), list(given)
         unreached = set(range(len(goals)))
-        by_constants = ((at, goals[at].args) for at in self.sideways(conjunction.goals, known))
+        by_constants = ((at, goals[at].args) for at in sideways(conjunction.goals, known))
         for at, taken in by_constants if order is None else order:
             goals[at] = self._narrowed(goals[at], known, taken)
             known.append(goals[at])
@@ -135,14 +87,16 @@ class _Pusher:
             return goal
         args = goal.args
         places = tuple(
-            at for at in _bound_places(goal, known) if args[at] in taken or type(args[at]) is Const
+            at for at in bound_places(goal, known) if args[at] in taken or type(args[at]) is Const
         )
         if isinstance(goal, Union):
-            seed = _seed(_at(goal.args, places), known)
+            seed = seed_of(terms_at(goal.args, places), known)
             return Union(
                 goal.args,
                 tuple(
-                    self.into(branch, [Union(_at(branch.head, places), (seed,))] if places else [])
+                    self.into(
+                        branch, [Union(terms_at(branch.head, places), (seed,))] if places else []
+                    )
                     for branch in goal.branches
                 ),
             )
@@ -166,24 +120,26 @@ class _Pusher:
             steps = list(zip(recursive, calls, strict=True))
             if kept := tuple(p for p in places if all(b.head[p] == c.args[p] for b, c in steps)):
                 # These arguments pass through the recursion unchanged: limiting its start will do.
-                seed = _seed(_at(call.args, kept), known)
+                seed = seed_of(terms_at(call.args, kept), known)
                 started = self._started(exits, kept, seed)
                 grown = replace_calls(recursive, lambda c: _renamed(c, predicate, copy))
                 self.definitions[copy] = flatten((*started, *grown))
                 self.parts[copy] = Part(predicate, kept, seed)
                 return copy
             if all(_only_passes_on(branch, inner, places) for branch, inner in steps):
-                seed = _seed(_at(call.args, places), known)
+                seed = seed_of(terms_at(call.args, places), known)
                 self.definitions[copy] = self._turned_round(predicate, exits, steps, places, seed)
                 self.parts[copy] = Part(predicate, places, seed)
                 return copy
         guarded = _MagicSets(self, stratum).start(call, places, known)
         if guarded:
-            self.parts[guarded] = Part(predicate, places, _seed(_at(call.args, places), known))
+            self.parts[guarded] = Part(
+                predicate, places, seed_of(terms_at(call.args, places), known)
+            )
         return guarded
 
     def _started(self, exits: Sequence[Conjunction], places: Places, seed: Conjunction) -> Branches:
-        guards = (Union(_at(branch.head, places), (seed,)) for branch in exits)
+        guards = (Union(terms_at(branch.head, places), (seed,)) for branch in exits)
         return tuple(_guarded(self.into(b, [g]), g) for b, g in zip(exits, guards, strict=True))
 
     def _turned_round(
@@ -200,14 +156,14 @@ class _Pusher:
         origin = tuple(Var(f"{INTERNAL}origin{place}") for place in places)
 
         def from_origin(branch: Conjunction) -> Call:
-            return Call(reached, (*origin, *_at(branch.head, places)))
+            return Call(reached, (*origin, *terms_at(branch.head, places)))
 
         self.definitions[reached] = flatten(
             [
                 Conjunction(seed.head * 2, seed.goals),
                 *(
                     Conjunction(
-                        (*origin, *_at(call.args, places)),
+                        (*origin, *terms_at(call.args, places)),
                         (from_origin(branch), *(g for g in branch.goals if g != call)),
                     )
                     for branch, call in steps
@@ -231,17 +187,17 @@ def _renamed(call: Call, old: Predicate, new: Predicate) -> Call:
 def _only_passes_on(branch: Conjunction, call: Call, places: Places) -> bool:
     """Whether the branch hands the call's other arguments to its head, and looks at none."""
     free = tuple(place for place in range(len(call.args)) if place not in places)
-    passed = _at(call.args, free)
-    bound = {*_at(branch.head, places)}
+    passed = terms_at(call.args, free)
+    bound = {*terms_at(branch.head, places)}
     bound.update(
         term for goal in branch.goals if goal != call and binds(goal) for term in goal.args
     )
     tested = (term for goal in branch.goals if not binds(goal) for term in goal.args)
     return (
-        passed == _at(branch.head, free)
+        passed == terms_at(branch.head, free)
         and len({term for term in passed if isinstance(term, Var)}) == len(free)
         and bound.union(tested).isdisjoint(passed)
-        and all(term in bound or isinstance(term, Const) for term in _at(call.args, places))
+        and all(term in bound or isinstance(term, Const) for term in terms_at(call.args, places))
     )
 
 
@@ -291,14 +247,14 @@ class _MagicSets:
                 self._pusher.new("asked", call.predicate, len(places)),
             )
         copy, asked = self._copies[key]
-        seed = _seed(_at(call.args, places), known)
+        seed = seed_of(terms_at(call.args, places), known)
         if Call(asked, seed.head) not in seed.goals:
             self._asked.setdefault(asked, []).append(seed)
         self._needs_everything |= not places or len(self._copies) > 4 * len(self._stratum)
         if is_new and not self._needs_everything:
             guarded = []
             for branch in self._pusher.definitions[call.predicate]:
-                guard = Call(asked, _at(branch.head, places))
+                guard = Call(asked, terms_at(branch.head, places))
                 guarded.append(_guarded(self._adorned(branch, [guard]), guard))
             self._found[copy] = tuple(guarded)
         return copy
@@ -310,20 +266,20 @@ class _MagicSets:
         while left:
             # Plain goals pass values on first. So a linear recursion stays linear.
             candidates = [goals[at] for at in plain]
-            for at in self._pusher.sideways(candidates, known):
+            for at in sideways(candidates, known):
                 known.append(candidates[at])
             plain = [at for at in plain if goals[at] not in known]
-            chosen = max(left, key=lambda at: len(_bound_places(goals[at], known)))
+            chosen = max(left, key=lambda at: len(bound_places(goals[at], known)))
             left.remove(chosen)
             goals[chosen] = self._adorned_goal(goals[chosen], known)
             known.append(goals[chosen])
         return Conjunction(branch.head, tuple(goals))
 
     def _adorned_goal(self, goal: Goal, known: Sequence[Goal]) -> Goal:
-        places = _bound_places(goal, known)
+        places = bound_places(goal, known)
         if isinstance(goal, Call):
             return Call(self._ask(goal, places, known), goal.args)
         assert isinstance(goal, Union)
-        seed = _seed(_at(goal.args, places), known)
-        given = ([Union(_at(branch.head, places), (seed,))] for branch in goal.branches)
+        seed = seed_of(terms_at(goal.args, places), known)
+        given = ([Union(terms_at(branch.head, places), (seed,))] for branch in goal.branches)
         return Union(goal.args, tuple(map(self._adorned, goal.branches, given)))

@@ -4,16 +4,26 @@ All classes share one definition `facts1(class, x)`, all properties another, and
 shape are one branch, such as `facts1(c, x) :- (c, a, b) in {…}, facts1(a, x), facts1(b, x)`.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Program, Union, Values
+from omqa.logic.algebra import (
+    Call,
+    Conjunction,
+    Definition,
+    Goal,
+    Program,
+    Union,
+    Values,
+    goals_within,
+)
 from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
 from omqa.logic.datatypes import is_test
 from omqa.logic.graphs import reachable
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Const, Term, Var, iri
+from omqa.rewrite.datalog_nearby import NEAR, nearby
 from omqa.rewrite.datalog_rules import Needed
 from omqa.rewrite.hierarchy import numbered
 from omqa.rewrite.unfold import unfold
@@ -46,8 +56,23 @@ def tabled(
     program: Program, needed: Needed, called: Iterable[Predicate], context: Context
 ) -> Program:
     labels = _Labels(are_spelled=bool(context.knowledge.mappings))
-    branches = _tabled_calls(program.branches, labels)
-    return Program(program.arity, branches, tuple(_tables(needed, called, labels, context)))
+    by_head: dict[Predicate, list[Rule]] = {}
+    for rule in needed.plain:
+        by_head.setdefault(rule.head[0].predicate, []).append(rule)
+    near = nearby(program.branches, by_head, needed.asserted)
+    # A mapped column matches a literal by value, but would match a near one only as it is spelled.
+    if near and context.knowledge.mappings and any(map(_is_literal, near.definition.branches)):
+        near = None
+    branches = _tabled_calls(near.branches if near else program.branches, labels)
+    tables = _tables(by_head, needed.asserted, called, labels, near is not None, context)
+    return Program(program.arity, branches, (*tables, near.definition) if near else tuple(tables))
+
+
+def _is_literal(seed: Conjunction) -> bool:
+    return (isinstance(seed.head[0], Const) and seed.head[0].is_literal) or any(
+        isinstance(goal, Values) and any(each.is_literal for row in goal.rows for each in row)
+        for goal in goals_within([seed])
+    )
 
 
 def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Conjunction, ...]:
@@ -56,7 +81,7 @@ def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Con
     alike: dict[tuple[tuple[Term, ...], tuple[Term, ...]], list[tuple[Const]]] = {}
     for branch in branches:
         match branch.goals:
-            case (Call(predicate, args),):
+            case (Call(predicate, args),) if predicate != NEAR:
                 alike.setdefault((branch.head, args), []).append((labels[predicate],))
             case goals:
                 kept.append(Conjunction(branch.head, tuple(_tabled_goal(g, labels) for g in goals)))
@@ -67,7 +92,7 @@ def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Con
 
 
 def _tabled_goal(goal: Goal, labels: _Labels) -> Goal:
-    if isinstance(goal, Call):
+    if isinstance(goal, Call) and goal.predicate != NEAR:
         return Call(_table(len(goal.args)), (labels[goal.predicate], *goal.args))
     return (
         Union(goal.args, _tabled_calls(goal.branches, labels)) if isinstance(goal, Union) else goal
@@ -75,21 +100,23 @@ def _tabled_goal(goal: Goal, labels: _Labels) -> Goal:
 
 
 def _tables(
-    needed: Needed, called: Iterable[Predicate], labels: _Labels, context: Context
+    by_head: Mapping[Predicate, Sequence[Rule]],
+    asserted: Iterable[Predicate],
+    called: Iterable[Predicate],
+    labels: _Labels,
+    stays_near: bool,
+    context: Context,
 ) -> list[Definition]:
-    by_head: dict[Predicate, list[Rule]] = {}
-    for rule in needed.plain:
-        by_head.setdefault(rule.head[0].predicate, []).append(rule)
-
     def premises(predicate: Predicate) -> Iterator[Predicate]:
         return (e.predicate for rule in by_head.get(predicate, ()) for e in _split(rule)[0])
 
     used = reachable(called, premises)
     branches: dict[int, list[Conjunction]] = {each.arity: [] for each in used}
-    asserted = set(needed.asserted)
-    for predicate in filter(asserted.__contains__, used):
+    for predicate in filter(set(asserted).__contains__, used):
         fact = predicate(*map(numbered, range(predicate.arity)))
         goals = unfold(CQ(fact.args, (fact,)), context).goals if is_test(predicate) else (fact,)
+        if stays_near:
+            goals = (Call(NEAR, fact.args[:1]), *goals)
         branches[predicate.arity].append(Conjunction((labels[predicate], *fact.args), goals))
     shapes = _Shapes(labels)
     for predicate in used:
