@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from random import Random
 from statistics import median
-from time import perf_counter
 from typing import Any
 
 import psycopg
 
+from bench.timing import milliseconds
 from bench.workloads import SHARED
 from omqa.client.throwaway import Server
 
@@ -28,9 +28,7 @@ _CLASSES = 4
 
 
 def seconds(db: psycopg.Connection[Any], sql: str, *arguments: object) -> float:
-    start = perf_counter()
-    db.execute(sql, arguments)
-    return perf_counter() - start
+    return milliseconds(lambda: db.execute(sql, arguments)) / 1000
 
 
 def _named(pattern: str, axioms: list[str]) -> list[str]:

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable
 from random import Random
 from statistics import median
-from time import perf_counter
 
+from bench.timing import milliseconds
 from omqa.client.throwaway import Server
 
 _RULES = """
@@ -14,7 +14,8 @@ _RULES = """
     up_right(X, Y) :- parent(X, Y).      up_right(X, Z) :- parent(X, Y), up_right(Y, Z).
     odd(X, Y) :- parent(X, Y).           odd(X, Z) :- parent(X, Y), even(Y, Z).
     even(X, Z) :- parent(X, Y), odd(Y, Z).
-"""
+    large(X, Y) :- parent(X, Y).         large(X, Z) :- large(X, Y), parent(Y, Z).
+""" + "".join(f"large(X, Y) :- parent(X, Y), c{n}(X). c{n}(<n:{n + 2}>)." for n in range(100))
 # A name, the query, and its number of answers for a node that has so many ancestors.
 _CASES: list[tuple[str, str, Callable[[int], int]]] = [
     ("transitive", "q(?y) :- ancestor({node}, ?y)", lambda depth: depth),
@@ -22,6 +23,7 @@ _CASES: list[tuple[str, str, Callable[[int], int]]] = [
     ("right-linear", "q(?y) :- up_right({node}, ?y)", lambda depth: depth),
     ("mutual", "q(?y) :- even({node}, ?y)", lambda depth: depth // 2),
     ("through a join", "q(?y) :- parent({node}, ?x), ancestor(?x, ?y)", lambda depth: depth - 1),
+    ("102 rules", "q(?y) :- large({node}, ?y)", lambda depth: depth),
 ]
 _COUNT = "SELECT count(*) FROM omqa_answer(%s)"
 
@@ -41,22 +43,20 @@ def main() -> None:
         db.execute("SELECT omqa_load(%s::text, 'dlgp')", [_RULES.replace("parent", "<n:parent>")])
         db.execute("VACUUM ANALYZE")
 
-        def milliseconds(query: str, expected: int) -> float:
-            start = perf_counter()
-            counted = db.execute(_COUNT, [query]).fetchall()
-            elapsed = perf_counter() - start
-            if counted != [(expected,)]:
-                raise SystemExit(f"{query} gave {counted[0][0]} answers instead of {expected}")
-            return 1000 * elapsed
+        def timed(query: str, expected: int) -> float:
+            cursor = db.cursor()
+            elapsed = milliseconds(lambda: cursor.execute(_COUNT, [query]))
+            if (counted := cursor.fetchall()[0][0]) != expected:
+                raise SystemExit(f"{query} gave {counted} answers instead of {expected}")
+            return elapsed
 
-        milliseconds("q(?y) :- parent(<n:2>, ?y)", 1)
+        timed("q(?y) :- parent(<n:2>, ?y)", 1)
         print(f"{arguments.edges:,} edges; each run asks about another node; times in ms")
         print(f"{'rules':<16}{'first':>8}{'median':>8}{'slowest':>9}")
         for name, query, answers in _CASES:
             nodes = [rng.randint(last // 2, last) for _ in range(arguments.runs + 1)]
             first, *times = (
-                milliseconds(query.format(node=f"<n:{n}>"), answers(n.bit_length() - 1))
-                for n in nodes
+                timed(query.format(node=f"<n:{n}>"), answers(n.bit_length() - 1)) for n in nodes
             )
             print(f"{name:<16}{first:>8.1f}{median(times):>8.1f}{max(times):>9.1f}")
 

@@ -1,6 +1,8 @@
 """Errors and messages as users see them."""
 
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 
 class OmqaError(Exception):
@@ -41,6 +43,12 @@ class LimitExceeded(OmqaError):
 
 class NotPermitted(OmqaError):
     sqlstate = "42501"
+
+
+def required(value: T | None, name: str, hint: str | None = None) -> T:
+    if value is None:
+        raise BadValue(f"{name} must not be NULL", hint=hint)
+    return value
 
 
 class Message(NamedTuple):

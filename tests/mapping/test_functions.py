@@ -91,7 +91,7 @@ def test_a_bare_name_is_the_ontologys(people):
         ("p", "TABLE scratch", "22023", "temporary"),
         ("p", "SELECT FROM person", "22023", "no columns"),
         ("p", "SELECT 1 FROM cased a JOIN cased b USING (v)", "0A000", "search path"),
-        ("p", None, "22023", "source must not be null"),
+        ("p", None, "22023", "source must not be NULL"),
         ("no:p", "SELECT 1", "42704", 'prefix "no:"'),
         ("ex:{di} a ex:A .", "TABLE person", "42704", "no column di"),
         ("ex:{id} a ex:A .", "SELECT id, id FROM person", "42702", "several columns"),

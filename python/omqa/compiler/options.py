@@ -37,6 +37,8 @@ class Options:
 
 def read_options(given: object) -> Options:
     """Check a decoded JSON value. A null stands for the default."""
+    if given is None:
+        return Options()
     if not isinstance(given, Mapping):
         raise BadValue("options must be a JSON object", hint='For example: {"limit": 10}')
     for name, value in given.items():

@@ -8,13 +8,12 @@ from time import monotonic
 
 from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_queries, unfold_queries
-from omqa.errors import LimitExceeded
+from omqa.errors import LimitExceeded, required
 from omqa.logic.atoms import Predicate
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.samples import Draw, Expected, Sample, draw_enough, pattern_of, sample_key, sample_of
-from omqa.server.plans import required
 from omqa.sqlgen.parameters import Template
 from omqa.store import catalog, measures
 from omqa.store.snapshot import Snapshot, open_snapshot, save_statistics

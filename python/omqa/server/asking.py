@@ -9,10 +9,11 @@ from sqlglot import exp
 from omqa.compiler.context import Context
 from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
+from omqa.errors import required
 from omqa.logic.algebra import Program
 from omqa.server.dl_explain import bounds_stages
 from omqa.server.entry import say
-from omqa.server.plans import cached_statement, open_context, required
+from omqa.server.plans import cached_statement, open_context
 from omqa.sqlgen.answers import as_arrays, as_truth
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.parameters import Template

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from omqa.compiler.context import Context
-from omqa.errors import BadValue, Message
+from omqa.errors import BadValue, Message, required
 from omqa.logic.rules import CQ
 from omqa.logic.terms import BLANK
 from omqa.ontology.gaps import warnings_for
@@ -13,7 +13,7 @@ from omqa.proof.claims import claims
 from omqa.proof.why import prove
 from omqa.proof.wording import answer_text, proof_text
 from omqa.server.entry import say
-from omqa.server.plans import open_context, required
+from omqa.server.plans import open_context
 
 
 @contextmanager

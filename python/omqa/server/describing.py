@@ -4,11 +4,12 @@ from math import prod
 
 from omqa.compiler.context import Context
 from omqa.compiler.text import compile_text
+from omqa.errors import required
 from omqa.logic.algebra import Program
 from omqa.logic.atoms import Predicate
 from omqa.logic.terms import Var
 from omqa.plan.cardinality import Estimator
-from omqa.server.plans import open_context, required
+from omqa.server.plans import open_context
 from omqa.summary.narrow import narrower_for
 from omqa.syntax.bind import read_bind
 from omqa.syntax.names import known_prefixes

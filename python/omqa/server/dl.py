@@ -19,14 +19,13 @@ from omqa.dl.process import Limits
 from omqa.dl.question import Question, read_question
 from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.tables import NO_ROWS, Rows
-from omqa.errors import LimitExceeded, Message, NotSupported, ParseError
+from omqa.errors import LimitExceeded, Message, NotSupported, ParseError, required
 from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS
 from omqa.logic.printing import Printer
 from omqa.logic.rules import CQ
 from omqa.logic.terms import BLANK, Const
 from omqa.ontology.gaps import axiom_text, gaps_for
 from omqa.server.entry import say
-from omqa.server.plans import required
 from omqa.store import spi
 from omqa.store.snapshot import open_snapshot
 from omqa.store.working import (
@@ -62,9 +61,7 @@ class _Asked(NamedTuple):
 
 @contextmanager
 def _asking(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[_Asked]:
-    context = Context(
-        open_snapshot(required(kb, "kb")), read_options({} if options is None else options)
-    )
+    context = Context(open_snapshot(required(kb, "kb")), read_options(options))
     question = read_question(required(cq, "cq"), context, read_bind(bind, context.knowledge))
     with working_copy(required(kb, "kb")) as working:
         for message in [*context.messages, *working.reasoning.warnings()]:

@@ -12,7 +12,7 @@ import plpy
 
 from omqa import __version__, interrupts
 from omqa.errors import LimitExceeded, Message, OmqaError
-from omqa.store.garbage import rare_collections
+from omqa.server.garbage import rare_collections
 
 Failure = list[str | None]
 """SQLSTATE, message, detail and hint, for the PL/pgSQL wrapper to raise."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from omqa.errors import BadValue, UnknownName
+from omqa.errors import BadValue, UnknownName, required
 from omqa.store import catalog, spi
 
 
@@ -29,8 +29,7 @@ def revoke(role: str | None, kb: str) -> None:
 
 
 def _existing(role: str | None) -> str:
-    if role is None:
-        raise BadValue("role must not be null")
+    role = required(role, "role")
     if spi.value("SELECT true FROM pg_catalog.pg_roles WHERE rolname::text = $1", role):
         return role
     if role.lower() == "public":

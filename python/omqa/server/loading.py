@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any, BinaryIO, TypeVar
 
-from omqa.errors import BadValue, NotPermitted, NotSupported, OmqaError, UnknownName
+from omqa.errors import BadValue, NotPermitted, NotSupported, OmqaError, UnknownName, required
 from omqa.server.entry import say
 from omqa.store import catalog, documents, spi
 from omqa.store.loader import load_document, retract_document
@@ -32,7 +32,7 @@ class UnreadableFile(OmqaError):
 
 
 def load(content: str | bytes | None, **arguments: Any) -> dict[str, Any]:
-    return load_stream(_given("content", content), **arguments)
+    return load_stream(required(content, "content"), **arguments)
 
 
 def load_stream(
@@ -64,7 +64,7 @@ def load_file(path: str | None, **arguments: Any) -> dict[str, Any]:
             hint="That needs the role pg_read_server_files. "
             '"omqa load" sends a file from the client.',
         )
-    with _open(_given("path", path)) as stream:
+    with _open(required(path, "path")) as stream:
         return load_stream(stream, **arguments)
 
 
@@ -78,12 +78,12 @@ def retract(
             raise NotSupported("a mapping cannot be retracted", hint="Use omqa_unmap.")
         return retract_document(schema, document, scope)
 
-    return _write_document(schema, _given("content", content), format, base, write)
+    return _write_document(schema, required(content, "content"), format, base, write)
 
 
 def drop_ontology(name: str | None, kb: str) -> None:
     schema = catalog.require(kb, "write")
-    _given("name", name)
+    required(name, "name")
     if not documents.remove_axioms(schema, lambda document, _: document == name):
         names = [f'"{each}"' for each in documents.read_documents(schema) if each is not None]
         raise UnknownName(
@@ -94,7 +94,7 @@ def drop_ontology(name: str | None, kb: str) -> None:
 
 def declare_prefix(prefix: str | None, iri: str | None, kb: str) -> None:
     schema = catalog.require(kb, "write", create=True)
-    prefix, iri = _given("prefix", prefix).removesuffix(":"), _given("iri", iri)
+    prefix, iri = required(prefix, "prefix").removesuffix(":"), required(iri, "iri")
     if not _PREFIX.fullmatch(prefix):
         raise BadValue(
             f'"{prefix}" cannot be a prefix',
@@ -155,9 +155,3 @@ def _open(path: str) -> BinaryIO:
             hint="The server reads it, as its own OS user and from its data directory. "
             '"omqa load" sends a file from the client.',
         ) from None
-
-
-def _given(name: str, value: T | None) -> T:
-    if value is None:
-        raise BadValue(f"{name} must not be null")
-    return value

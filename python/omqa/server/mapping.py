@@ -196,7 +196,7 @@ def listing() -> Iterator[tuple[object, ...]]:
 def _check_given(**arguments: object) -> None:
     for name, value in arguments.items():
         if value is None or (isinstance(value, str) and not value.strip()):
-            raise BadValue(f"{name} must not be {'null' if value is None else 'empty'}")
+            raise BadValue(f"{name} must not be {'NULL' if value is None else 'empty'}")
 
 
 def _name_for(predicate: Predicate) -> str:

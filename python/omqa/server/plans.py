@@ -1,6 +1,5 @@
 """The statements that this backend has compiled, and whether each is still right."""
 
-import json
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from sqlglot import exp
 
 from omqa.compiler.context import Context, Knowledge
 from omqa.compiler.options import read_options
-from omqa.errors import BadValue, Message
+from omqa.errors import Message, required
 from omqa.logic.algebra import Tagged
 from omqa.logic.datatypes import EXTENSIONS
 from omqa.logic.terms import Const
@@ -114,12 +113,6 @@ def open_context(kb: str | None, options: object) -> Context:
     return _context(open_snapshot(required(kb, "kb")), options, Parameters(count=_count))
 
 
-def required(value: str | None, name: str) -> str:
-    if value is None:
-        raise BadValue(f"{name} must not be NULL")
-    return value
-
-
 def cached_statement(
     purpose: str, cq: str | None, kb: str | None, options: object, bind: object, build: Build
 ) -> str:
@@ -129,9 +122,7 @@ def cached_statement(
     """
     snapshot = open_snapshot(required(kb, "kb"))
     values = read_bind(bind, snapshot)
-    call = (purpose, required(cq, "cq"), kb, json.dumps(options, default=str) if options else "")
-    if not options:
-        read_options({} if options is None else options)
+    call = (purpose, required(cq, "cq"), kb, read_options(options))
     parameters = _parameters(values, snapshot)
     exact: Hashable = (call, tuple(values.items()))
     general: Hashable = (call, tuple(values), *(_kind(*each) for each in parameters.ids.items()))
@@ -147,7 +138,7 @@ def cached_statement(
 
 
 def _context(knowledge: object, options: object, parameters: Parameters) -> Context:
-    chosen = read_options({} if options is None else options)
+    chosen = read_options(options)
     return Context(
         cast(Knowledge, knowledge), chosen, ids=dict(parameters.ids), parameters=parameters
     )

@@ -3,8 +3,8 @@
 from sqlglot import exp
 
 from omqa.compiler.context import Context
-from omqa.errors import BadValue
-from omqa.server.plans import cached_statement, required
+from omqa.errors import BadValue, required
+from omqa.server.plans import cached_statement
 from omqa.sparql.compile import Solutions, compile_sparql
 from omqa.sparql.results import as_json, as_lines
 from omqa.sqlgen.answers import limited

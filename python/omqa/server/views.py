@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from omqa.errors import BadValue, UnknownName
+from omqa.errors import BadValue, UnknownName, required
 from omqa.server.asking import compile_once
-from omqa.server.plans import open_context, required
+from omqa.server.plans import open_context
 from omqa.store import spi
 
 _LONGEST_NAME_BYTES = 63

@@ -5,7 +5,7 @@ from functools import lru_cache
 from hashlib import sha256
 from typing import NamedTuple
 
-from omqa.errors import BadValue, Message, NotPermitted, OmqaError, UnknownName
+from omqa.errors import Message, NotPermitted, OmqaError, UnknownName, required
 from omqa.server.entry import say
 from omqa.store import spi
 
@@ -40,8 +40,7 @@ class Access(NamedTuple):
 @lru_cache(maxsize=256)
 def schema_of(kb: str | None) -> str:
     """The name needs no quotes. A hash keeps apart names that an identifier cannot spell."""
-    if kb is None:
-        raise BadValue("kb must not be NULL", hint="The default knowledge base is named 'default'.")
+    kb = required(kb, "kb", hint="The default knowledge base is named 'default'.")
     if _PLAIN_NAME.fullmatch(kb):
         return _PREFIX + kb
     readable = re.sub(r"[^A-Za-z0-9]+", "_", kb).lower()[:24]

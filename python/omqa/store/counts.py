@@ -8,7 +8,6 @@ from omqa.interrupts import checkpoint
 from omqa.logic.atoms import Predicate
 from omqa.store import spi
 from omqa.store.blocks import read_tags
-from omqa.store.garbage import rare_collections
 from omqa.store.tables import read_predicates
 from omqa.summary.summary import Summary
 
@@ -34,7 +33,6 @@ class Counts:
         self._predicates: dict[int, Predicate] = {}
         self._tags: dict[int, str] = {}
 
-    @rare_collections()
     def refresh(self) -> None:
         # One statement, so that the parts fit together even in a VOLATILE function.
         epoch, fold, is_whole, folded, numbers, appended = spi.rows(

@@ -10,7 +10,6 @@ from omqa.logic.rules import Rule
 from omqa.logic.terms import BLANK, Const
 from omqa.store import documents, spi
 from omqa.store.facts import FactWriter, remove_facts
-from omqa.store.garbage import rare_collections
 from omqa.store.prefixes import add_prefixes
 from omqa.store.rounds import gather_rounds
 from omqa.syntax.document import Document
@@ -18,7 +17,6 @@ from omqa.syntax.document import Document
 MANY_TYPED_LATE = 200
 
 
-@rare_collections()
 def load_document(
     schema: str, document: Document, name: str | None, scope: str | None, *, is_new: bool
 ) -> dict[str, int]:
@@ -42,7 +40,6 @@ def load_document(
     return {"axioms": axioms, "facts": writer.added}
 
 
-@rare_collections()
 def retract_document(schema: str, document: Document, scope: str | None) -> dict[str, int]:
     """Without a scope, a blank node's label is the one that answers show."""
     labels = "" if scope is None else _label_prefix(scope)
