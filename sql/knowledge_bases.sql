@@ -63,6 +63,8 @@ BEGIN
       number bigint NOT NULL DEFAULT nextval('%1$I.change_numbers'),
       epoch uuid NOT NULL REFERENCES %1$I.state ON UPDATE CASCADE,
       counts jsonb NOT NULL) %3$s;
+    -- Every query lists its few rows, which lie among the pages that folded ones have left empty.
+    CREATE INDEX ON %1$I.summary_changes (number);
     CREATE TABLE %1$I.folds (latest bigint[] NOT NULL);
     INSERT INTO %1$I.folds VALUES ('{0}');
 

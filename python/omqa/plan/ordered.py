@@ -66,7 +66,7 @@ class OrderedLowering(StoredLowering):
                     )
             goal = goals[step.goal]
             new = [term for term in goal.args if isinstance(term, Var) and term not in bound]
-            source = self._bounded(goal, domains, set(new) & required, step.is_probe)
+            source = self._bounded(goal, domains, set(new), required, step.is_probe)
             if step.distinct_on is not None and (len(goals) > 1 or tests):
                 new = [variable for variable in new if variable in step.distinct_on]
                 source = Alternatives(step.distinct_on, (Join(step.distinct_on, (source,)),), True)
@@ -94,7 +94,7 @@ class OrderedLowering(StoredLowering):
         return tuple(tests), tested
 
     def _bounded(
-        self, goal: Goal, domains: dict[Var, int], required: set[Var], is_probed: bool
+        self, goal: Goal, domains: dict[Var, int], new: set[Var], required: set[Var], is_probed: bool
     ) -> Input:
         """The goal's input, with the conditions on blocks that are required or that save work."""
         index = self._narrower.index
@@ -102,13 +102,15 @@ class OrderedLowering(StoredLowering):
         alone = self._narrower.narrow(Conjunction((), (goal,)))
         possible = dict(alone.domains) if alone else {}
         tests = []
-        for variable in sorted(own, key=lambda variable: variable not in required):
+        for variable in sorted(own, key=lambda variable: variable not in required & new):
             wanted, blocks = domains[variable], possible.get(variable, index.universe)
             if blocks & ~wanted and not wanted & index.unstored:
                 within = {**possible, variable: wanted}
-                saves = not is_probed and self._saves(goal, possible, within)
-                if saves or variable in required:
-                    tests.append(blocks_test(variable, wanted, blocks, for_index=saves))
+                is_given = is_probed and variable not in new
+                saves = not is_given and self._saves(goal, possible, within)
+                if saves or (variable in required and variable in new):
+                    for_index = saves and not is_probed
+                    tests.append(blocks_test(variable, wanted, blocks, for_index))
                     possible = within
         source = self.input(goal, is_probed)
         return Alternatives(own, (Join(own, (source,), tuple(tests)),)) if tests else source

@@ -118,4 +118,5 @@ class Counts:
 
 def appended_sql(schema: str) -> str:
     """All of the numbers: the highest would not do, since a lower one may commit later."""
-    return f"(SELECT string_agg(number::text, ',') FROM {schema}.summary_changes)"
+    by_index = f"SELECT number FROM {schema}.summary_changes ORDER BY number"
+    return f"(SELECT string_agg(number::text, ',') FROM ({by_index}) appended)"
