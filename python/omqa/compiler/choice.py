@@ -6,8 +6,10 @@ from dataclasses import replace
 from omqa.compiler.context import Context
 from omqa.compiler.forms import Covering, distribute, distribute_fragments
 from omqa.compiler.pruning import leaves
-from omqa.logic.algebra import Program
+from omqa.logic.algebra import Goal, Program, goals_within
+from omqa.logic.atoms import Atom
 from omqa.logic.rules import CQ
+from omqa.plan.bundles import Bundle
 from omqa.plan.cost_model import CostModel
 from omqa.rewrite.ucq import count_queries
 
@@ -33,16 +35,25 @@ def choose_form(
     context: Context,
 ) -> Program:
     """`program` is the pruned USCQ of the queries, and `finish` prunes any other form alike."""
+    may_distribute = len(program.branches) < count_queries(program.branches) <= _MOST_BUILT_QUERIES
+    may_cover = (
+        bool(queries)
+        and not program.definitions
+        and leaves(program) <= _MOST_COVERED_BRANCHES
+        and not any(map(_is_bundled, goals_within(program.branches)))
+    )
+    if not (may_distribute or may_cover or context.stages is not None):
+        return program
     estimate = model.as_written(program.branches)
     costs, programs = {"uscq": estimate.cost}, {"uscq": program}
     seconds = min(estimate.cost / 1e6 * _SEARCH_SHARE, _MOST_SEARCH_SECONDS)
     is_worth_a_search = seconds >= _LEAST_SEARCH_SECONDS
     if is_worth_a_search or context.stages is not None:
         costs["ucq"] = model.distributed(program.branches).cost
-        if len(program.branches) < count_queries(program.branches) <= _MOST_BUILT_QUERIES:
+        if may_distribute:
             programs["ucq"] = distribute(program, context)
             costs["ucq"] = model.as_written(programs["ucq"].branches).cost
-        if queries and not program.definitions and leaves(program) <= _MOST_COVERED_BRANCHES:
+        if may_cover:
             coverings = [Covering(query, context) for query in queries]
             seconds = seconds if is_worth_a_search else _EXPLAINED_SEARCH_SECONDS
             searches = [covering.search(seconds / len(queries)) for covering in coverings]
@@ -64,6 +75,10 @@ def choose_form(
         candidates=[{"form": f, "cost_ms": round((start + c) / 1000, 3)} for f, c in costs.items()],
     )
     return programs[cheapest]
+
+
+def _is_bundled(goal: Goal) -> bool:
+    return isinstance(goal, Atom) and isinstance(goal.predicate, Bundle)
 
 
 def record_cost(program: Program, model: CostModel, context: Context) -> None:

@@ -5,6 +5,7 @@ unfold       make each atom the union of what is below it             rewrite/un
 define       add the Datalog rules that those unions reach            rewrite/datalog.py
 map          add the mapped branches                                  mapping/attach.py
 prune        drop what cannot match                                   summary/narrow.py
+bundle       make one atom of hundreds of alike branches              plan/wide_unions.py
 form         keep the USCQ, or make a UCQ, a JUCQ or Datalog of it    compiler/forms.py
 must         replace what must match with conditions on blocks        summary/must.py
 order        choose the joins, and turn terms into SQL values         plan/ordered.py
@@ -30,6 +31,7 @@ from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
 from omqa.plan.counting import MatchCounter
 from omqa.plan.subgoals import sideways_order
+from omqa.plan.wide_unions import bundle_wide_unions
 from omqa.rewrite.datalog import define_calls, push_constants
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.flatten import flatten
@@ -139,6 +141,8 @@ def _formed_and_pruned(program: Program, context: Context) -> Program:
     program = with_mappings(program, context)
     if prune == "summary":
         program = prune_by_summary(program, context)
+    if form == "auto" and context.rewritings is None:
+        program = bundle_wide_unions(program, context)
     if form != "jucq":
         program = program.map_branches(flatten, skip_opaque=True)
     return _specialised(program, context) if program.definitions else program

@@ -6,7 +6,7 @@ from math import prod
 
 from omqa.logic.algebra import Call, Conjunction, Goal, InBlocks, Program, binds
 from omqa.logic.atoms import Atom
-from omqa.logic.terms import Var
+from omqa.logic.terms import Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Alternatives, Exists, Formula, Input, Join, Plan
@@ -47,7 +47,7 @@ class OrderedLowering(StoredLowering):
         goals = [goal for goal in conjunction.goals if binds(goal)]
         order = order_goals(narrowed, self._estimator)
         self._explain(goals, order)
-        required = {g.args[0] for g in conjunction.goals if isinstance(g, InBlocks)}
+        required: set[Term] = {g.args[0] for g in conjunction.goals if isinstance(g, InBlocks)}
         tests, tested = self._last_tests(conjunction)
         # A Boolean query or a short list of answers can stop early, unless a step needs all rows.
         wants_all = bool(conjunction.head) and self.context.options.limit is None
@@ -94,7 +94,12 @@ class OrderedLowering(StoredLowering):
         return tuple(tests), tested
 
     def _bounded(
-        self, goal: Goal, domains: dict[Var, int], new: set[Var], required: set[Var], is_probed: bool
+        self,
+        goal: Goal,
+        domains: dict[Var, int],
+        new: set[Var],
+        required: set[Term],
+        is_probed: bool,
     ) -> Input:
         """The goal's input, with the conditions on blocks that are required or that save work."""
         index = self._narrower.index

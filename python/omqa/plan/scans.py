@@ -59,6 +59,26 @@ def listed(args: Sequence[Value], rows: Sequence[Sequence[int]]) -> Input:
     return Scan(select([column("v", name) for name in names], [source]), names, tuple(args))
 
 
+def _among(predicate: Value, numbers: Sequence[int], is_found_by_term: bool) -> Formula:
+    tested = slot(0)
+    if is_found_by_term and len(numbers) > _MOST_DESCENTS:
+        tested = exp.Add(this=tested, expression=exp.Literal.number(0))
+    return Formula(is_any_of(tested, array_of(sorted(numbers))), (predicate,))
+
+
+def facts_of_any(
+    layout: Layout, members: Sequence[Predicate], args: Sequence[Value], is_probed: bool
+) -> Input:
+    """The facts of predicates that share a table. The last argument is the predicate's number."""
+    table, columns, _ = layout.locations[members[0]]
+    own = (*map(Var, columns), _PREDICATE)
+    has_term = is_probed or any(isinstance(each, Formula) for each in args)
+    numbers = [layout.locations[member].predicate_id or 0 for member in members]
+    test = _among(_PREDICATE, numbers, has_term and is_indexed_by_term(len(columns)))
+    scan = Scan(_table(layout, table), (*columns, PREDICATE_COLUMN), own, is_indexed=True)
+    return Alternatives(tuple(args), (Join(own, (scan,), (test,)),))
+
+
 class Scans:
     def __init__(self, layout: Layout, value: Callable[[Term], Value]):
         self._layout = layout
@@ -80,10 +100,7 @@ class Scans:
         self, head: Sequence[Value], atom: Atom, numbers: Sequence[int], is_probed: bool
     ) -> Join:
         """The facts like `atom` of any of the predicates that share its table."""
-        predicate = slot(0)
-        if is_probed and len(numbers) > _MOST_DESCENTS and is_indexed_by_term(atom.predicate.arity):
-            predicate = exp.Add(this=predicate, expression=exp.Literal.number(0))
-        test = Formula(is_any_of(predicate, array_of(sorted(numbers))), (_PREDICATE,))
+        test = _among(_PREDICATE, numbers, is_probed and is_indexed_by_term(len(atom.args)))
         return Join(tuple(head), (self._shared(atom),), (test,))
 
     def labelled(
