@@ -72,3 +72,8 @@ def test_a_subproperty_of_the_vocabulary(db, notices, extended):
 def test_a_path_in_the_schema_meets_no_unnamed_individual(db, notices, pattern):
     axiom = ":V rdfs:subClassOf [ owl:onProperty :has ; owl:someValuesFrom :E ] . :v a :V ."
     assert not warnings(db, notices, axiom, f"SELECT ?c {{ {pattern} }}")
+
+
+def test_the_schema_does_not_depend_on_a_spelling(db, notices):
+    query = "SELECT ?p { ?p rdfs:subPropertyOf :n }"
+    assert not warnings(db, notices, ONE + ":b :n 1.0 .", query)

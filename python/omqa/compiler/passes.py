@@ -7,6 +7,7 @@ map          add the mapped branches                                  mapping/at
 prune        drop what cannot match                                   summary/narrow.py
 bundle       make one atom of hundreds of alike branches              plan/wide_unions.py
 form         keep the USCQ, or make a UCQ, a JUCQ or Datalog of it    compiler/forms.py
+narrow       compute only the needed part of each recursion           rewrite/datalog_magic.py
 must         replace what must match with conditions on blocks        summary/must.py
 order        choose the joins, and turn terms into SQL values         plan/ordered.py
 write        make the sqlglot tree                                    sqlgen/select.py
@@ -33,6 +34,7 @@ from omqa.plan.counting import MatchCounter
 from omqa.plan.subgoals import sideways_order
 from omqa.plan.wide_unions import bundle_wide_unions
 from omqa.rewrite.datalog import define_calls, push_constants
+from omqa.rewrite.datalog_projection import project_in_query, project_in_recursions
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.flatten import flatten
 from omqa.rewrite.name_unions import name_unions
@@ -149,12 +151,14 @@ def _formed_and_pruned(program: Program, context: Context) -> Program:
 
 
 def _specialised(program: Program, context: Context) -> Program:
-    if context.options.prune != "summary" or not context.knowledge.statistics.get("samples"):
-        return push_constants(program, context)
-    estimator = Estimator(
-        narrower_for(program, context), MatchCounter(context), program.definitions
-    )
-    return push_constants(program, context, partial(sideways_order, estimator=estimator))
+    program = project_in_recursions(program)
+    if context.options.prune == "summary" and context.knowledge.statistics.get("samples"):
+        narrower = narrower_for(program, context)
+        estimator = Estimator(narrower, MatchCounter(context), program.definitions)
+        program = push_constants(program, context, partial(sideways_order, estimator=estimator))
+    else:
+        program = push_constants(program, context)
+    return program if context.options.order == "written" else project_in_query(program)
 
 
 def _planned(

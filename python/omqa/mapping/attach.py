@@ -13,6 +13,8 @@ from omqa.logic.algebra import Conjunction, Goal, Program, Union
 from omqa.logic.atoms import Atom
 from omqa.logic.namespaces import XSD, XSD_STRING, local_name
 from omqa.logic.terms import Const, Var
+from omqa.rewrite.datalog_tables import is_tabled
+from omqa.rewrite.respelling import respelled_calls
 
 if TYPE_CHECKING:
     from omqa.mapping.catalog import Mappings
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 def attach_mappings(program: Program, context: Context) -> Program:
     if not context.knowledge.mappings:
         return program
+    if not any(is_tabled(each.predicate) for each in program.definitions):
+        program = program.map_branches(lambda branches: respelled_calls(branches, context))
     return program.map_branches(lambda branches: _branches(branches, context))
 
 

@@ -5,7 +5,8 @@ With `id` a key, `staff a, staff b WHERE a.id = b.id` reads `staff` once, and th
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, product
+from itertools import groupby, islice, product
+from operator import itemgetter
 
 from sqlglot import exp
 
@@ -90,10 +91,22 @@ def _mergeable(select: Select) -> Iterator[tuple[int, int]]:
         for key in select.inputs[spare].keys:
             if all(known.classes.same(Column(spare, name), Column(kept, name)) for name in key):
                 yield spare, kept
-    for spare, kept in pairs:
+    for spare, others in groupby(pairs, key=itemgetter(0)):
         checkpoint()
-        if known.admits(select, {spare: kept}, select.head_values):
-            yield spare, kept
+        own = _about(select, spare)
+        yield from (pair for pair in others if known.admits(own, dict([pair]), select.head_values))
+
+
+def _about(select: Select, number: int) -> Select:
+    """With only the conditions that mention one input."""
+
+    def mentions(*values: Value) -> bool:
+        return any(move(value, {number: -1}) != value for value in values)
+
+    return select._replace(
+        equalities=tuple(pair for pair in select.equalities if mentions(*pair)),
+        tests=tuple(filter(mentions, select.tests)),
+    )
 
 
 def minimise(selects: Iterable[Select]) -> list[Select]:

@@ -100,7 +100,7 @@ def _respelled(queries: Sequence[CQ], context: Context) -> Iterator[Gap]:
     theory = context.knowledge.theory
     if not any(each.is_literal for each in theory.constants):
         return
-    atoms = [each for query in queries for each in query.body]
+    atoms = [each for query in queries for each in query.body if not _asks_schema(each)]
     asked = (
         theory.vocabulary if any(map(_may_ask_anything, atoms)) else [a.predicate for a in atoms]
     )
@@ -155,13 +155,21 @@ def _depended_on(queries: Sequence[CQ], context: Context) -> list[Gap]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
+def _asks_schema(atom: Atom) -> bool:
+    return (
+        atom.predicate == TRIPLE
+        and type(atom.args[1]) is Const
+        and atom.args[1].text in _INFERRED_SCHEMA
+    )
+
+
 def _may_ask_anything(atom: Atom) -> bool:
     if atom.predicate != TRIPLE:
         return False
     _, verb, value = atom.args
     if isinstance(verb, Var):
         return True
-    return verb.text in _INFERRED_SCHEMA or (verb.text == RDF_TYPE and isinstance(value, Var))
+    return _asks_schema(atom) or (verb.text == RDF_TYPE and isinstance(value, Var))
 
 
 def _rules(predicate: Predicate, theory: Theory) -> Iterator[Rule]:

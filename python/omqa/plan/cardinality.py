@@ -66,6 +66,10 @@ class Estimator:
                     rows, distinct, _ = sampled
                 elif is_recursive:
                     rows = max(1.0, rows) * _RECURSION_GROWTH
+                    rows = min(
+                        rows,
+                        prod(map(self.terms_in, self.narrower.calls.get(predicate) or anything)),
+                    )
                 self.defined[predicate] = Size(rows, distinct, rows, 1)
 
     def sampled(self, predicate: Predicate) -> Sampled | None:

@@ -2,7 +2,16 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Program, Union, goals_within
+from omqa.logic.algebra import (
+    Call,
+    Conjunction,
+    Definition,
+    Goal,
+    Part,
+    Program,
+    Union,
+    goals_within,
+)
 from omqa.logic.atoms import Predicate
 from omqa.logic.graphs import components, reachable
 
@@ -32,7 +41,13 @@ def strata(definitions: Mapping[Predicate, Branches]) -> list[list[Predicate]]:
     return list(components(definitions, lambda each: called_by(definitions[each])))
 
 
-def assembled(arity: int, branches: Branches, definitions: Mapping[Predicate, Branches]) -> Program:
+def assembled(
+    arity: int,
+    branches: Branches,
+    definitions: Mapping[Predicate, Branches],
+    parts: Mapping[Predicate, Part] | None = None,
+) -> Program:
     """With only the definitions that the branches reach."""
     used = reachable(called_by(branches), lambda each: called_by(definitions[each]))
-    return Program(arity, branches, tuple(Definition(p, definitions[p]) for p in reversed(used)))
+    kept = (Definition(p, definitions[p], computes=(parts or {}).get(p)) for p in reversed(used))
+    return Program(arity, branches, tuple(kept))

@@ -5,12 +5,12 @@ are known from constants, directly or through joins with them. Each call gets a 
 """
 
 from collections.abc import Callable, Container, Sequence
-from dataclasses import replace
 from itertools import count
 
 from omqa.compiler.context import Context
-from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union, binds
+from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union
 from omqa.logic.atoms import INTERNAL, Predicate
+from omqa.logic.graphs import reachable
 from omqa.logic.namespaces import local_name
 from omqa.logic.terms import Const, Term, Var
 from omqa.rewrite.datalog_calls import (
@@ -18,11 +18,11 @@ from omqa.rewrite.datalog_calls import (
     assembled,
     called_by,
     calls_any,
-    replace_calls,
     strata,
 )
+from omqa.rewrite.datalog_linear import Linear, Step, as_linear
 from omqa.rewrite.datalog_tables import is_tabled
-from omqa.rewrite.flatten import choose, flatten
+from omqa.rewrite.flatten import flatten
 from omqa.rewrite.sideways import Places, bound_places, seed_of, sideways, terms_at
 
 # Copies share no work, so past this many the remaining calls read whole definitions.
@@ -44,9 +44,7 @@ def push_constants(
     branches = tuple(pusher.into(branch, (), order(branch)) for branch in program.branches)
     if pusher.copies:
         context.record("push constants", calls=pusher.copies)
-    program = assembled(program.arity, branches, pusher.definitions)
-    parts = (replace(d, computes=pusher.parts.get(d.predicate)) for d in program.definitions)
-    return replace(program, definitions=tuple(parts))
+    return assembled(program.arity, branches, pusher.definitions, pusher.parts)
 
 
 def _guarded(branch: Conjunction, guard: Goal) -> Conjunction:
@@ -110,113 +108,70 @@ class _Pusher:
     def _copy(self, call: Call, places: Places, known: Sequence[Goal]) -> Predicate | None:
         predicate = call.predicate
         stratum = self._stratum[predicate]
-        branches = _with_direct_calls(self.definitions[predicate], stratum)
-        recursive = [b for b in branches if not stratum.isdisjoint(called_by([b]))]
-        own = [[g for g in branch.goals if calls_any(g, stratum)] for branch in recursive]
-        calls = [goals[0] for goals in own if len(goals) == 1 and isinstance(goals[0], Call)]
-        copy = self.new("from", predicate, predicate.arity)
-        if len(stratum) == 1 and len(calls) == len(recursive):
-            exits = [branch for branch in branches if branch not in recursive]
-            steps = list(zip(recursive, calls, strict=True))
-            if kept := tuple(p for p in places if all(b.head[p] == c.args[p] for b, c in steps)):
-                # These arguments pass through the recursion unchanged: limiting its start will do.
-                seed = seed_of(terms_at(call.args, kept), known)
-                started = self._started(exits, kept, seed)
-                grown = replace_calls(recursive, lambda c: _renamed(c, predicate, copy))
-                self.definitions[copy] = flatten((*started, *grown))
-                self.parts[copy] = Part(predicate, kept, seed)
-                return copy
-            if all(_only_passes_on(branch, inner, places) for branch, inner in steps):
-                seed = seed_of(terms_at(call.args, places), known)
-                self.definitions[copy] = self._turned_round(predicate, exits, steps, places, seed)
-                self.parts[copy] = Part(predicate, places, seed)
-                return copy
-        guarded = _MagicSets(self, stratum).start(call, places, known)
-        if guarded:
-            self.parts[guarded] = Part(
-                predicate, places, seed_of(terms_at(call.args, places), known)
-            )
-        return guarded
+        linear = as_linear(self.definitions[predicate], stratum)
+        kept = tuple(filter(linear.keeps, places)) if linear else ()
+        part = Part(predicate, kept or places, seed_of(terms_at(call.args, kept or places), known))
+        copy: Predicate | None
+        if linear and kept:
+            copy = self._started(linear, part)
+        elif linear and len(places) < predicate.arity and linear.only_passes_on_all_but(places):
+            copy = self._turned_round(linear, part)
+        else:
+            copy = _MagicSets(self, stratum).start(call, places, known)
+        if copy:
+            self.parts[copy] = part
+        return copy
 
-    def _started(self, exits: Sequence[Conjunction], places: Places, seed: Conjunction) -> Branches:
-        guards = (Union(terms_at(branch.head, places), (seed,)) for branch in exits)
-        return tuple(_guarded(self.into(b, [g]), g) for b, g in zip(exits, guards, strict=True))
+    def _started(self, linear: Linear, part: Part) -> Predicate:
+        """These arguments pass through the recursion unchanged: limiting its start will do."""
+        copy = self.new("from", part.whole, part.whole.arity)
+        started = (
+            self.after(Union(terms_at(branch.head, part.places), (part.seed,)), branch)
+            for branch in linear.exits
+        )
+        grown = (self._step(Call(copy, s.call.args), s.branch.head, s) for s in linear.steps)
+        self.definitions[copy] = flatten((*started, *grown))
+        return copy
 
-    def _turned_round(
-        self,
-        predicate: Predicate,
-        exits: Sequence[Conjunction],
-        steps: Sequence[tuple[Conjunction, Call]],
-        places: Places,
-        seed: Conjunction,
-    ) -> Branches:
+    def _turned_round(self, linear: Linear, part: Part) -> Predicate:
         """Walk from the known arguments to the exits, so that the answers need not be carried
         back through every stop on the way (Naughton et al.'s factoring)."""
-        reached = self.new("reached", predicate, 2 * len(places))
-        origin = tuple(Var(f"{INTERNAL}origin{place}") for place in places)
+        places, seed = part.places, part.seed
+        copy = self.new("from", part.whole, part.whole.arity)
+        reached = self.new("reached", part.whole, 2 * len(places))
+        origins = {place: Var(f"{INTERNAL}origin{place}") for place in places}
 
-        def from_origin(branch: Conjunction) -> Call:
-            return Call(reached, (*origin, *terms_at(branch.head, places)))
+        def from_origin(terms: Sequence[Term]) -> Call:
+            return Call(reached, (*origins.values(), *terms_at(terms, places)))
 
-        self.definitions[reached] = flatten(
-            [
-                Conjunction(seed.head * 2, seed.goals),
-                *(
-                    Conjunction(
-                        (*origin, *terms_at(call.args, places)),
-                        (from_origin(branch), *(g for g in branch.goals if g != call)),
-                    )
-                    for branch, call in steps
-                ),
-            ]
+        walked = (
+            self._step(from_origin(step.branch.head), from_origin(step.call.args).args, step)
+            for step in linear.steps
         )
-        origins = dict(zip(places, origin, strict=True))
-        return tuple(
+        self.definitions[reached] = flatten([Conjunction(seed.head * 2, seed.goals), *walked])
+        self.definitions[copy] = tuple(
             Conjunction(
                 tuple(origins.get(place, term) for place, term in enumerate(branch.head)),
-                (from_origin(branch), *branch.goals),
+                self.after(from_origin(branch.head), branch).goals,
             )
-            for branch in exits
+            for branch in linear.exits
         )
+        return copy
+
+    def after(self, guard: Goal, branch: Conjunction) -> Conjunction:
+        return _guarded(self.into(branch, [guard]), guard)
+
+    def _step(self, so_far: Call, head: tuple[Term, ...], step: Step) -> Conjunction:
+        rest = Conjunction(head, step.others)
+        if any(map(_is_worth_a_round, called_by([rest]))):
+            return self.after(so_far, rest)
+        return _guarded(rest, so_far)
 
 
-def _renamed(call: Call, old: Predicate, new: Predicate) -> Call:
-    return Call(new, call.args) if call.predicate == old else call
-
-
-def _only_passes_on(branch: Conjunction, call: Call, places: Places) -> bool:
-    """Whether the branch hands the call's other arguments to its head, and looks at none."""
-    free = tuple(place for place in range(len(call.args)) if place not in places)
-    passed = terms_at(call.args, free)
-    bound = {*terms_at(branch.head, places)}
-    bound.update(
-        term for goal in branch.goals if goal != call and binds(goal) for term in goal.args
-    )
-    tested = (term for goal in branch.goals if not binds(goal) for term in goal.args)
-    return (
-        passed == terms_at(branch.head, free)
-        and len({term for term in passed if isinstance(term, Var)}) == len(free)
-        and bound.union(tested).isdisjoint(passed)
-        and all(term in bound or isinstance(term, Const) for term in terms_at(call.args, places))
-    )
-
-
-def _with_direct_calls(branches: Sequence[Conjunction], stratum: frozenset[Predicate]) -> Branches:
-    """Where one union of a branch holds all its recursion, a branch for each recursive choice."""
-    found: list[Conjunction] = []
-    for branch in branches:
-        recursive = [at for at, goal in enumerate(branch.goals) if calls_any(goal, stratum)]
-        if len(recursive) != 1 or not isinstance(union := branch.goals[recursive[0]], Union):
-            found.append(branch)
-            continue
-        plain = tuple(each for each in union.branches if stratum.isdisjoint(called_by([each])))
-        choices = [each for each in union.branches if each not in plain]
-        if plain:
-            goals = (Union(union.args, plain) if goal is union else goal for goal in branch.goals)
-            found.append(Conjunction(branch.head, tuple(goals)))
-        chosen = (choose(branch, recursive[0], each) for each in choices)
-        found += _with_direct_calls(list(filter(None, chosen)), stratum)
-    return tuple(found)
+def _is_worth_a_round(called: Predicate) -> bool:
+    """To narrow a call from within a recursion makes that non-linear, which is slow on long
+    paths. A class costs little as a whole, but a closure may be far larger than the data."""
+    return called.arity > 1
 
 
 class _MagicSets:
@@ -225,6 +180,8 @@ class _MagicSets:
     def __init__(self, pusher: _Pusher, stratum: frozenset[Predicate]):
         self._pusher = pusher
         self._stratum = stratum
+        below = reachable(stratum, lambda each: called_by(pusher.definitions[each]))
+        self._guarded = stratum.union(filter(_is_worth_a_round, below))
         self._copies: dict[tuple[Predicate, Places], tuple[Predicate, Predicate]] = {}
         self._asked: dict[Predicate, list[Conjunction]] = {}
         self._found: dict[Predicate, Branches] = {}
@@ -235,7 +192,9 @@ class _MagicSets:
         if self._needs_everything:
             return None
         self._pusher.definitions.update(self._found)
-        self._pusher.definitions.update((p, flatten(each)) for p, each in self._asked.items())
+        for asked, seeds in self._asked.items():
+            useful = (each for each in flatten(seeds) if Call(asked, each.head) not in each.goals)
+            self._pusher.definitions[asked] = tuple(dict.fromkeys(useful))
         return copy
 
     def _ask(self, call: Call, places: Places, known: Sequence[Goal]) -> Predicate:
@@ -247,21 +206,22 @@ class _MagicSets:
                 self._pusher.new("asked", call.predicate, len(places)),
             )
         copy, asked = self._copies[key]
-        seed = seed_of(terms_at(call.args, places), known)
-        if Call(asked, seed.head) not in seed.goals:
-            self._asked.setdefault(asked, []).append(seed)
-        self._needs_everything |= not places or len(self._copies) > 4 * len(self._stratum)
+        self._asked.setdefault(asked, []).append(seed_of(terms_at(call.args, places), known))
+        self._needs_everything |= not places or len(self._copies) > 4 * len(self._guarded)
         if is_new and not self._needs_everything:
             guarded = []
             for branch in self._pusher.definitions[call.predicate]:
                 guard = Call(asked, terms_at(branch.head, places))
-                guarded.append(_guarded(self._adorned(branch, [guard]), guard))
+                if self._guarded.isdisjoint(called_by([branch])):
+                    guarded.append(self._pusher.after(guard, branch))
+                else:
+                    guarded.append(_guarded(self._adorned(branch, [guard]), guard))
             self._found[copy] = tuple(guarded)
         return copy
 
     def _adorned(self, branch: Conjunction, given: Sequence[Goal]) -> Conjunction:
         goals, known = list(branch.goals), list(given)
-        left = [at for at, goal in enumerate(goals) if calls_any(goal, self._stratum)]
+        left = [at for at, goal in enumerate(goals) if calls_any(goal, self._guarded)]
         plain = [at for at in range(len(goals)) if at not in left]
         while left:
             # Plain goals pass values on first. So a linear recursion stays linear.
@@ -277,6 +237,8 @@ class _MagicSets:
 
     def _adorned_goal(self, goal: Goal, known: Sequence[Goal]) -> Goal:
         places = bound_places(goal, known)
+        if not places and not calls_any(goal, self._stratum):
+            return goal
         if isinstance(goal, Call):
             return Call(self._ask(goal, places, known), goal.args)
         assert isinstance(goal, Union)

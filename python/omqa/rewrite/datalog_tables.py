@@ -16,7 +16,6 @@ from omqa.logic.algebra import (
     Program,
     Union,
     Values,
-    goals_within,
 )
 from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
 from omqa.logic.datatypes import is_test
@@ -26,6 +25,7 @@ from omqa.logic.terms import Const, Term, Var, iri
 from omqa.rewrite.datalog_nearby import NEAR, nearby
 from omqa.rewrite.datalog_rules import Needed
 from omqa.rewrite.hierarchy import numbered
+from omqa.rewrite.respelling import respelled_calls, respelled_rules
 from omqa.rewrite.unfold import unfold
 
 _FACTS = INTERNAL + "facts"
@@ -58,21 +58,12 @@ def tabled(
     labels = _Labels(are_spelled=bool(context.knowledge.mappings))
     by_head: dict[Predicate, list[Rule]] = {}
     for rule in needed.plain:
-        by_head.setdefault(rule.head[0].predicate, []).append(rule)
-    near = nearby(program.branches, by_head, needed.asserted)
-    # A mapped column matches a literal by value, but would match a near one only as it is spelled.
-    if near and context.knowledge.mappings and any(map(_is_literal, near.definition.branches)):
-        near = None
-    branches = _tabled_calls(near.branches if near else program.branches, labels)
+        by_head.setdefault(rule.head[0].predicate, []).extend(respelled_rules(rule, context))
+    branches = respelled_calls(program.branches, context)
+    near = nearby(branches, by_head, needed.asserted)
+    branches = _tabled_calls(near.branches if near else branches, labels)
     tables = _tables(by_head, needed.asserted, called, labels, near is not None, context)
     return Program(program.arity, branches, (*tables, near.definition) if near else tuple(tables))
-
-
-def _is_literal(seed: Conjunction) -> bool:
-    return (isinstance(seed.head[0], Const) and seed.head[0].is_literal) or any(
-        isinstance(goal, Values) and any(each.is_literal for row in goal.rows for each in row)
-        for goal in goals_within([seed])
-    )
 
 
 def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Conjunction, ...]:

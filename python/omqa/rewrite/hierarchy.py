@@ -11,7 +11,7 @@ from omqa.interrupts import checkpoint
 from omqa.logic.atoms import Atom, Predicate, substitute
 from omqa.logic.homomorphism import Substitution, match, unify
 from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Term, Var
+from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.theory import Theory
 
 # Closures of a large ontology can fill memory, so the cache starts again past this many entries.
@@ -66,6 +66,15 @@ class Closure:
         for pattern in self.patterns:
             index.setdefault(pattern.atom.predicate, []).append(pattern)
         return index
+
+    def is_special(self, pattern: Pattern) -> bool:
+        """Whether it has a constant, and another of the patterns has all its answers."""
+        return Const in map(type, pattern.atom.args) and any(
+            other != pattern
+            and match((*other.head, *other.atom.args), (*pattern.head, *pattern.atom.args), {})
+            is not None
+            for other in self.by_predicate[pattern.atom.predicate]
+        )
 
     def implied_by(self, atom: Atom) -> Iterator[tuple[Term, ...]]:
         """The heads for which `atom` implies the pattern."""

@@ -52,7 +52,7 @@ def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
         predicate = general.atom.predicate
         is_derived = predicate in theory.datalog and adds_answers(*general, closure, theory)
         is_asserted = not predicate.is_internal and may_have_facts(predicate, context)
-        if not (is_derived or is_asserted or is_test(predicate)):
+        if not (is_derived or is_asserted or is_test(predicate)) or closure.is_special(general):
             continue
         if (specific := _with_constants(general, constants)) is None:
             continue
