@@ -76,6 +76,19 @@ def _function(name: str, *args: exp.Expr) -> exp.Expr:
     return exp.Anonymous(this=name, expressions=list(args))
 
 
+def _understated(start: exp.Query) -> exp.Query:
+    """The same rows, of which PostgreSQL expects one in 200.
+
+    It takes a recursion to give 100 times its start, and clears a hash table for that many rows.
+    For one recursion on top of another, that would take longer than their work.
+    """
+    whole = select([exp.Star()], [aliased(start, "s")])
+    whole.set("offset", exp.Offset(expression=exp.Literal.number(0)))
+    never_null = exp.Is(this=column("s", "c0"), expression=exp.Null())
+    always = exp.EQ(this=_function("num_nulls", never_null), expression=exp.Literal.number(0))
+    return select([exp.Star()], [aliased(whole, "s")], [always])
+
+
 class _Recursion:
     def __init__(self, tables: Sequence[Table]):
         self._tables = tables
@@ -129,6 +142,8 @@ class _Recursion:
         starts = list(filter(None, (while_empty(join, self._numbers) for join in self._joins)))
         starts = [led_by(join, earlier.__contains__) for join in starts]
         start = union_sql(starts, self._types, distinct=False)
+        if any(each in earlier for each in references(starts)):
+            start = _understated(start)
         if not starts:
             ctes = [_cte(name, start)]
         elif all(degree(join, self._numbers) < 2 for join in self._joins):
@@ -218,7 +233,7 @@ class _Recursion:
         ctes = [
             _cte(every, self._unnested("all", [])),
             _cte(new, self._unnested("new", [])),
-            _cte(grown, self._closed(unknown(found), grown)),
+            _cte(grown, self._closed(_understated(unknown(found)), grown)),
         ]
         query.set("with_", exp.With(expressions=ctes, recursive=True))
         return query
