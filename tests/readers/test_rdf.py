@@ -9,6 +9,7 @@ import pytest
 
 from omqa import interrupts
 from omqa.errors import NotPermitted, NotSupported, OmqaError, ParseError
+from omqa.logic.namespaces import STANDARD_PREFIXES
 from omqa.syntax import list_cells
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import BATCH_FACTS
@@ -210,3 +211,20 @@ def test_a_cancel_comes_out_as_itself(format, monkeypatch):
 def test_errors(text, error, message):
     with pytest.raises(error, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("triple", "meant"),
+    [
+        (":A rdfs:subclassOf :B", "rdf-schema#subClassOf"),
+        (":A owl:subClassOf :B", "rdf-schema#subClassOf"),
+        (":p a owl:transitiveProperty", "owl#TransitiveProperty"),
+        (":a rdfs:type :A", "rdf-syntax-ns#type"),
+        (':a rdfs:label "a" ; owl:sameAs :b ; :subclassOf :c ; a owl:Thing', None),
+    ],
+)
+def test_a_misspelt_word_of_the_vocabulary_is_warned_of(triple, meant):
+    document = read_document(f"@prefix : <{EX}> . {triple} .", "turtle", None, STANDARD_PREFIXES)
+    assert list(document.facts())
+    hints = [message.hint for message in document.messages if message.level == "warning"]
+    assert [hint.endswith(f"{meant}>?") for hint in hints] == [True] * bool(meant)

@@ -9,6 +9,7 @@ from omqa.logic.atoms import Predicate
 from omqa.logic.namespaces import RDF_TYPE
 from omqa.syntax.document import Document
 from omqa.syntax.facts import BATCH_FACTS, Batch, is_blank
+from omqa.syntax.misspellings import misspellings
 from omqa.syntax.ntriples import Grouped, PlainLines
 from omqa.syntax.owl_graph import Graph
 from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
@@ -20,6 +21,13 @@ _BATCH_CHARACTERS = 1 << 24
 
 
 def read_rdf(document: Document) -> Iterator[Batch]:
+    for batch in _batches(document):
+        for message in misspellings(batch):
+            document.say(message)
+        yield batch
+
+
+def _batches(document: Document) -> Iterator[Batch]:
     graph = Graph()
     if document.format in ("ntriples", "nquads", "turtle", "trig") and document.base is None:
         yield from _plain_lines(document, graph)
