@@ -142,3 +142,15 @@ def test_a_literal_matches_a_mapped_value_that_a_recursion_holds(
     for prune in ("summary", "none"):
         for query in (f"?(X) :- has(X, {literal}).", "?(X) :- hit(X)."):
             assert answers(query, prune=prune) == ["ex:1", "ex:2", "ex:3"], (query, prune)
+
+
+def test_a_column_that_the_recursion_does_not_read_respells_nothing(db, load, answers):
+    load('has(X, V) :- v(X, V). has(Y, V) :- has(X, V), e(X, Y). v(a, "b  "). v(b, "b"). e(a, c).')
+    db.execute("SELECT omqa_map('<ex:{i}> <code> {c} .', $$SELECT 1 AS i, 'z'::char(3) AS c$$)")
+    assert answers('?(X) :- has(X, "b").') == ["b"]
+
+
+def test_a_rule_with_a_literal_is_no_special_case_of_one_without(db, load, answers):
+    db.execute("SELECT omqa_map('<ex:{i}> <v> {v} .', 'SELECT 1 AS i, 9.5 AS v')")
+    load("p(X, 9.50) :- v(X, 9.50). p(X, Y) :- v(X, Y). w(k, 9.50).")
+    assert answers("?(X) :- p(X, V), w(k, V).") == ["ex:1"]

@@ -82,3 +82,25 @@ def test_random_queries_with_a_constant(kind, monkeypatch):
             assert warnings or rows >= oracle.answers(query).certain, (seed, text)
             narrowed += bool(rows) and any("near" in rule for rule in memory.rules(text))
     assert narrowed
+
+
+def large(closure, edge):
+    rules = f"{PROGRAMS['left']} {MANY_RULES}".replace("f(", "e(")
+    return rules.replace("t(", f"{closure}(").replace("e(", f"{edge}(")
+
+
+@pytest.mark.parametrize("has_mapping", [False, True])
+def test_paths_and_atoms_share_one_large_program(db, load, answers, has_mapping):
+    load(
+        large("t", "e") + large("u", "g") + "e(a, b). e(b, c). e(x, y). e(y, z). g(a, p). g(p, q)."
+    )
+    if has_mapping:
+        db.execute("SELECT omqa_map('unrelated', 'SELECT 7')")
+    for pattern, expected in [
+        ("?y <t> <c> . <x> <t>+ <z>", "ab"),
+        ("<a> <t> ?y . <a> <u>? <q>", "bc"),
+        ("<a> <t>+ ?y", "bc"),
+        ("?y <t>|<u> <q>", "ap"),
+    ]:
+        for prune in ("summary", "none"):
+            assert answers(f"SELECT DISTINCT ?y {{ {pattern} }}", prune=prune) == list(expected)

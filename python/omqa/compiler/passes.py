@@ -58,14 +58,19 @@ def compile_queries(
     """
     arity = len(queries[0].head)
     prepared = _prepared(queries, context)
-    program = _unfolded(prepared, arity, context)
+    program = define_calls(_unfolded(prepared, arity, context), context)
+    if context.stages is not None:
+        context.record("unfold", branches=leaves(program), definitions=len(program.definitions))
     covered = prepared if all(len(query.head) == arity for query in prepared) else ()
     relation = compile_program(program, context, covered, is_final)
     return relation if blank_answers else _without_blank_nodes(relation)
 
 
 def unfold_queries(queries: Sequence[CQ], context: Context) -> Program:
-    """A program with the queries' certain answers, over asserted facts and not yet pruned."""
+    """The queries' certain answers over asserted facts, not yet pruned.
+
+    Its calls are not defined. A statement must define all its calls at once.
+    """
     return _unfolded(_prepared(queries, context), len(queries[0].head), context)
 
 
@@ -99,10 +104,7 @@ def _unfolded(queries: Sequence[CQ], arity: int, context: Context) -> Program:
             context.record("rewrite", before=len(queries), after=len(rewritten), queries=rules)
         branches = [unfold(query, context) for query in rewritten]
     projected = tuple(Conjunction(branch.head[:arity], branch.goals) for branch in branches)
-    program = define_calls(Program(arity, projected), context)
-    if context.stages is not None:
-        context.record("unfold", branches=leaves(program), definitions=len(program.definitions))
-    return program
+    return Program(arity, projected)
 
 
 def compile_program(

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from omqa.compiler.context import Context
 from omqa.errors import Message
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Program, Union
+from omqa.logic.algebra import Conjunction, Goal, Program, Union, goals_within
 from omqa.logic.atoms import Atom
 from omqa.logic.namespaces import XSD, XSD_STRING, local_name
 from omqa.logic.terms import Const, Var
 from omqa.rewrite.datalog_tables import is_tabled
-from omqa.rewrite.respelling import respelled_calls
+from omqa.rewrite.respelling import Speller
 
 if TYPE_CHECKING:
     from omqa.mapping.catalog import Mappings
@@ -24,7 +24,9 @@ def attach_mappings(program: Program, context: Context) -> Program:
     if not context.knowledge.mappings:
         return program
     if not any(is_tabled(each.predicate) for each in program.definitions):
-        program = program.map_branches(lambda branches: respelled_calls(branches, context))
+        goals = goals_within(branch for each in program.definitions for branch in each.branches)
+        read = [goal.predicate for goal in goals if isinstance(goal, Atom)]
+        program = program.map_branches(Speller(read, context).calls)
     return program.map_branches(lambda branches: _branches(branches, context))
 
 

@@ -94,20 +94,8 @@ class Mappings:
         terms = ((shape, Verbatim(text, shape.tag)) for shape in self.blocks)
         return list({term: None for shape, term in terms if same_value(shape, term)})
 
-    def spellings(self, literal: Const) -> Iterator[Const]:
-        """The terms of the mappings that it stands for."""
-        for each, at in self._literal_places:
-            if term := each.term_for(at, literal):
-                yield term
-
-    @cached_property
-    def _literal_places(self) -> list[tuple[Assertion, int]]:
-        return [
-            (each, at)
-            for each in self.assertions
-            for at, shape in enumerate(each.shapes)
-            if shape.is_column and Const("", shape.tag).is_literal
-        ]
+    def assertions_for(self, predicate: Predicate) -> Iterator[Assertion]:
+        return (each for each, _ in self.candidates(predicate, (Var(""),) * predicate.arity))
 
     def candidates(
         self, predicate: Predicate, args: tuple[Term, ...]

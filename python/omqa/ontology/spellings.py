@@ -10,7 +10,7 @@ from omqa.compiler.context import Context
 from omqa.logic.atoms import Predicate
 from omqa.logic.datatypes import EXTENSIONS
 from omqa.logic.namespaces import OWL, XSD
-from omqa.logic.terms import Const, Var
+from omqa.logic.terms import Const
 from omqa.summary.summary import MIXED_LITERALS
 
 _DECIMALS = EXTENSIONS[XSD + "decimal"].tags
@@ -58,8 +58,7 @@ def _mapped_as_text(
 ) -> Iterator[str]:
     """The tags of the holders' mapped terms, but for those that are matched by value."""
     for predicate in holders if context.knowledge.mappings else ():
-        anything = (Var(""),) * predicate.arity
-        for assertion, _ in context.knowledge.mappings.candidates(predicate, anything):
+        for assertion in context.knowledge.mappings.assertions_for(predicate):
             yield from (each.tag for each in assertion.shapes if not each.compares_value(literal))
 
 

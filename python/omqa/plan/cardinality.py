@@ -1,6 +1,5 @@
 """How many rows a goal or a conjunction has, from the counts of the summary."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from typing import Any, NamedTuple
@@ -54,8 +53,9 @@ class Estimator:
         self._learn({each.predicate: each.branches for each in definitions if not each.is_opaque})
 
     def _learn(self, definitions: Mapping[Predicate, Branches]) -> None:
+        opaque = {p: () for branches in definitions.values() for p in called_by(branches)}
         for stratum in (
-            each for each in strata(defaultdict(tuple, definitions)) if each[0] in definitions
+            each for each in strata({**opaque, **definitions}) if each[0] in definitions
         ):
             self.defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
             is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])

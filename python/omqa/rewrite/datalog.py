@@ -33,8 +33,9 @@ _MOST_COPIED_GOALS = 60
 
 
 def define_calls(program: Program, context: Context) -> Program:
-    definitions = {each.predicate: each.branches for each in program.definitions}
-    called = [p for p in dict.fromkeys(called_by(program.conjunctions())) if p not in definitions]
+    """The program may have definitions of its own, but none that an earlier call gave it."""
+    own = {each.predicate for each in program.definitions}
+    called = [p for p in dict.fromkeys(called_by(program.conjunctions())) if p not in own]
     if not called:
         return program
     needed = Dependencies(context).needed_by(called)
@@ -44,8 +45,7 @@ def define_calls(program: Program, context: Context) -> Program:
     called = [predicate for predicate in called if predicate in needed.derived]
     unfolder = _Unfolder(needed.derived, context)
     most = MOST_RULES_APART * (10 if context.options.form == "ucq" else 1)
-    # Tables share one name, so a program that has definitions already cannot take more of them.
-    if not unfolder.define(called, None if definitions else most):
+    if not unfolder.define(called, most):
         program = tabled(program, needed, called, context)
         context.record("datalog", rules=len(needed.plain), tables=len(program.definitions))
         return program
@@ -54,7 +54,7 @@ def define_calls(program: Program, context: Context) -> Program:
     context.record("datalog", rules=unfolder.rules, definitions=len(program.definitions))
     if context.options.form != "datalog":
         program = _unfolded_greedily(program, context)
-    return start_from_facts(program, context)
+    return start_from_facts(program, own, context)
 
 
 def _without_calls(branches: Sequence[Conjunction], empty: set[Predicate]) -> Branches:
@@ -100,13 +100,13 @@ class _Unfolder:
         self.definitions: dict[Predicate, Branches] = {}
         self.rules = 0
 
-    def define(self, called: Sequence[Predicate], most: int | None) -> bool:
+    def define(self, called: Sequence[Predicate], most: int) -> bool:
         """Whether the definitions that the calls lead to have at most so many rules."""
 
         pending = list(called)
         found = set(pending)
         self.rules = sum(len(self._rules[predicate]) for predicate in pending)
-        while pending and (most is None or self.rules <= most):
+        while pending and self.rules <= most:
             predicate = pending.pop()
             self.definitions[predicate] = self._branches(predicate)
             for each in called_by(self.definitions[predicate]):

@@ -4,7 +4,7 @@
 `t'(x, y) :- e(x, y)` and `t'(x, z) :- t'(x, y), e(y, z)`, called as `t'(a, z)`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Call, Conjunction, Program, Union
@@ -16,19 +16,21 @@ from omqa.rewrite.hierarchy import canonical, numbered
 from omqa.rewrite.unfold import unfold
 
 
-def start_from_facts(program: Program, context: Context) -> Program:
+def start_from_facts(program: Program, own: Container[Predicate], context: Context) -> Program:
+    """The `own` predicates are the query's, and have no facts."""
     definitions = {each.predicate: each.branches for each in program.definitions}
     asserted = {
         predicate: _asserted(predicate, context)
         for stratum in strata(definitions)
         for predicate in stratum
-        if len(stratum) > 1 or predicate in called_by(definitions[predicate])
+        if predicate not in own
+        and (len(stratum) > 1 or predicate in called_by(definitions[predicate]))
     }
     if not asserted:
         return program
     for predicate, branches in definitions.items():
-        own = (*asserted.get(predicate, ()), *_without_held(branches, asserted, is_union=False))
-        definitions[predicate] = tuple(dict.fromkeys(own))
+        every = (*asserted.get(predicate, ()), *_without_held(branches, asserted, is_union=False))
+        definitions[predicate] = tuple(dict.fromkeys(every))
     branches = _without_held(program.branches, asserted, is_union=False)
     return assembled(program.arity, branches, definitions)
 

@@ -4,7 +4,7 @@ All classes share one definition `facts1(class, x)`, all properties another, and
 shape are one branch, such as `facts1(c, x) :- (c, a, b) in {…}, facts1(a, x), facts1(b, x)`.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
@@ -25,7 +25,7 @@ from omqa.logic.terms import Const, Term, Var, iri
 from omqa.rewrite.datalog_nearby import NEAR, nearby
 from omqa.rewrite.datalog_rules import Needed
 from omqa.rewrite.hierarchy import numbered
-from omqa.rewrite.respelling import respelled_calls, respelled_rules
+from omqa.rewrite.respelling import Speller
 from omqa.rewrite.unfold import unfold
 
 _FACTS = INTERNAL + "facts"
@@ -56,38 +56,45 @@ def tabled(
     program: Program, needed: Needed, called: Iterable[Predicate], context: Context
 ) -> Program:
     labels = _Labels(are_spelled=bool(context.knowledge.mappings))
+    speller = Speller(needed.asserted, context)
     by_head: dict[Predicate, list[Rule]] = {}
     for rule in needed.plain:
-        by_head.setdefault(rule.head[0].predicate, []).extend(respelled_rules(rule, context))
-    branches = respelled_calls(program.branches, context)
-    near = nearby(branches, by_head, needed.asserted)
-    branches = _tabled_calls(near.branches if near else branches, labels)
+        by_head.setdefault(rule.head[0].predicate, []).extend(speller.rules(rule))
+    program = program.map_branches(speller.calls)
+    # The search for near terms does not follow the query's own definitions.
+    if near := None if program.definitions else nearby(program.branches, by_head, needed.asserted):
+        program = Program(program.arity, near.branches, (near.definition,))
+    own = {each.predicate for each in program.definitions}
+    program = program.map_branches(lambda branches: _tabled_calls(branches, labels, own))
     tables = _tables(by_head, needed.asserted, called, labels, near is not None, context)
-    return Program(program.arity, branches, (*tables, near.definition) if near else tuple(tables))
+    return Program(program.arity, program.branches, (*tables, *program.definitions))
 
 
-def _tabled_calls(branches: Iterable[Conjunction], labels: _Labels) -> tuple[Conjunction, ...]:
-    """The branches of a union, reading the tables. Calls that differ in name alone become one."""
+def _tabled_calls(
+    branches: Iterable[Conjunction], labels: _Labels, own: Container[Predicate]
+) -> tuple[Conjunction, ...]:
+    """The branches of a union, reading the tables for all but the `own` definitions. Calls that
+    differ in name alone become one."""
+
+    def tabled_goal(goal: Goal) -> Goal:
+        if isinstance(goal, Call) and goal.predicate not in own:
+            return Call(_table(len(goal.args)), (labels[goal.predicate], *goal.args))
+        if isinstance(goal, Union):
+            return Union(goal.args, _tabled_calls(goal.branches, labels, own))
+        return goal
+
     kept: list[Conjunction] = []
     alike: dict[tuple[tuple[Term, ...], tuple[Term, ...]], list[tuple[Const]]] = {}
     for branch in branches:
         match branch.goals:
-            case (Call(predicate, args),) if predicate != NEAR:
+            case (Call(predicate, args),) if predicate not in own:
                 alike.setdefault((branch.head, args), []).append((labels[predicate],))
             case goals:
-                kept.append(Conjunction(branch.head, tuple(_tabled_goal(g, labels) for g in goals)))
+                kept.append(Conjunction(branch.head, tuple(map(tabled_goal, goals))))
     for (head, args), rows in alike.items():
         call = Call(_table(len(args)), (_LABEL, *args))
         kept.append(Conjunction(head, (Values((_LABEL,), tuple(rows)), call)))
     return tuple(kept)
-
-
-def _tabled_goal(goal: Goal, labels: _Labels) -> Goal:
-    if isinstance(goal, Call) and goal.predicate != NEAR:
-        return Call(_table(len(goal.args)), (labels[goal.predicate], *goal.args))
-    return (
-        Union(goal.args, _tabled_calls(goal.branches, labels)) if isinstance(goal, Union) else goal
-    )
 
 
 def _tables(

@@ -68,8 +68,10 @@ class Closure:
         return index
 
     def is_special(self, pattern: Pattern) -> bool:
-        """Whether it has a constant, and another of the patterns has all its answers."""
-        return Const in map(type, pattern.atom.args) and any(
+        """Whether it names an individual, and another of the patterns has all its answers.
+        With a literal that need not be so, since a mapped column matches it by value."""
+        kinds = {term.is_literal for term in pattern.atom.args if isinstance(term, Const)}
+        return kinds == {False} and any(
             other != pattern
             and match((*other.head, *other.atom.args), (*pattern.head, *pattern.atom.args), {})
             is not None

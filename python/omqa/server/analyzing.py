@@ -14,6 +14,7 @@ from omqa.logic.rules import CQ
 from omqa.logic.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.samples import Draw, Expected, Sample, draw_enough, pattern_of, sample_key, sample_of
+from omqa.rewrite.datalog import define_calls
 from omqa.sqlgen.parameters import Template
 from omqa.store import catalog, measures
 from omqa.store.snapshot import Snapshot, open_snapshot, save_statistics
@@ -54,7 +55,8 @@ def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
     """None where the summary's counts do: without recursion, or without stored facts."""
     context = Context(snapshot)
     variables = tuple(Var(f"x{at}") for at in range(predicate.arity))
-    program = unfold_queries([CQ(variables, (predicate(*variables),))], context)
+    unfolded = unfold_queries([CQ(variables, (predicate(*variables),))], context)
+    program = define_calls(unfolded, context)
     if not program.definitions:
         return None
     narrower = narrower_for(program, context)

@@ -29,6 +29,7 @@ from omqa.logic.atoms import INTERNAL, TRIPLE, Atom, Predicate, substitute, vari
 from omqa.logic.homomorphism import unify
 from omqa.logic.rules import CQ
 from omqa.logic.terms import BLANK, Const, Term, Var, iri
+from omqa.rewrite.datalog import define_calls
 from omqa.rewrite.flatten import flatten
 from omqa.rewrite.triples import triple_atom
 from omqa.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
@@ -124,7 +125,8 @@ class PathProgram:
         self.paths = count(1)
 
     def program(self, arity: int, branches: Iterable[Conjunction]) -> Program:
-        return Program(arity, flatten(branches), tuple(self.definitions.values()))
+        paths = tuple(self.definitions.values())
+        return define_calls(Program(arity, flatten(branches), paths), self.context)
 
     def branches(
         self, head: tuple[Term, ...], triples: Conjuncts, choices: Mapping[Var, Sequence[Const]]
@@ -187,9 +189,7 @@ class PathProgram:
         return {TYPE, *SCHEMA_PROPERTIES, *named}
 
     def _unfold(self, queries: Sequence[CQ]) -> tuple[Conjunction, ...]:
-        program = unfold_queries(queries, self.context)
-        self.definitions.update({each.predicate: each for each in program.definitions})
-        return program.branches
+        return unfold_queries(queries, self.context).branches
 
     def _goal(self, head: tuple[Term, ...], atoms: Sequence[Atom]) -> Goal:
         return Union(head, self._unfold([CQ(head, tuple(atoms))]))
