@@ -193,6 +193,19 @@ class Oracle:
         return self._chases[depth, fold]
 
     def answers(self, query, accept=is_named):
+        """A name that only the query has denotes an individual too, so what holds of everything
+        holds of it. That is allowed as an answer, but not demanded."""
+        found = self._answers(query, accept)
+        known = {term for fact in self._facts for term in fact[1:]}
+        terms = {term for _, body in query for atom in body for term in atom[1:]}
+        strangers = sorted(term for term in terms - known if term.startswith("<"))
+        if not strangers or found.possible is None:
+            return found
+        wider = Oracle(self._rules, [*self._facts, *((THING, term) for term in strangers)])
+        possible = wider._answers(query, accept).possible
+        return Answers(found.certain, possible)
+
+    def _answers(self, query, accept):
         certain, possible = Instance(self._facts).answers(query, accept), None
         for depth in DEPTHS:
             if (entailed := self.instance(depth)) is None:

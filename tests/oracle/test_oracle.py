@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from tests.oracle import ontologies
-from tests.oracle.chase import Oracle, name
+from tests.oracle.chase import THING, Oracle, name
 from tests.oracle.scripts import State, Step, random_script, shrink
 
 a, b = name("a"), name("b")
@@ -62,3 +62,8 @@ def test_shrinking_keeps_only_the_cause():
     script = [Step("load", (("A", a), ("B", a), ("B", b))), Step("summarize", (), "types")]
     small = shrink(script, lambda steps: any(("B", a) in step.items for step in steps))
     assert small == [Step("load", (("B", a),))]
+
+
+def test_a_name_that_only_the_query_has_is_an_individual():
+    oracle = Oracle([((("r", "?X", "?X"),), ((THING, "?X"),))], [("A", a)])
+    assert oracle.answers(((("?X",), (("r", "?X", b),)),)) == (set(), {(b,)})
