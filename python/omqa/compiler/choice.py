@@ -79,14 +79,3 @@ def choose_form(
 
 def _is_bundled(goal: Goal) -> bool:
     return isinstance(goal, Atom) and isinstance(goal.predicate, Bundle)
-
-
-def record_cost(program: Program, model: CostModel, context: Context) -> None:
-    spelling, answers = model.answers(program)
-    parts = {
-        "recursion_ms": model.derived(program),
-        "joins_ms": model.costs.statement + model.as_written(program.branches).cost,
-        "spelling_ms": spelling,
-    }
-    shown = {"total_ms": sum(parts.values()), **parts}
-    context.record("cost", **{k: round(v / 1000, 3) for k, v in shown.items()}, rows=round(answers))

@@ -19,7 +19,7 @@ from functools import partial
 from sqlglot import exp
 
 from omqa.compiler import forms
-from omqa.compiler.choice import choose_form, record_cost
+from omqa.compiler.choice import choose_form
 from omqa.compiler.context import Context
 from omqa.compiler.lowering import lower, reads_mappings, with_mappings
 from omqa.compiler.pruning import leaves, prune_by_omega, prune_by_summary
@@ -31,6 +31,7 @@ from omqa.ontology.gaps import warnings_for
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
 from omqa.plan.counting import MatchCounter
+from omqa.plan.statement_cost import record_cost
 from omqa.plan.subgoals import sideways_order
 from omqa.plan.wide_unions import bundle_wide_unions
 from omqa.rewrite.datalog import define_calls, push_constants
@@ -181,7 +182,7 @@ def _planned(
 
         program = choose_form(queries, program, CostModel(estimator), finish, context)
     if context.stages is not None:
-        record_cost(program, CostModel(estimator), context)
+        record_cost(program, estimator)
     return program, estimator
 
 

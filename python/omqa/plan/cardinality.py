@@ -65,11 +65,8 @@ class Estimator:
                 if sampled := self.sampled(predicate):
                     rows, distinct, _ = sampled
                 elif is_recursive:
-                    rows = max(1.0, rows) * _RECURSION_GROWTH
-                    rows = min(
-                        rows,
-                        prod(map(self.terms_in, self.narrower.calls.get(predicate) or anything)),
-                    )
+                    held = self.narrower.calls.get(predicate) or anything
+                    rows = min(max(1.0, rows) * _RECURSION_GROWTH, prod(map(self.terms_in, held)))
                 self.defined[predicate] = Size(rows, distinct, rows, 1)
 
     def sampled(self, predicate: Predicate) -> Sampled | None:

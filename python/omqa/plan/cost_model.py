@@ -9,14 +9,12 @@ from collections.abc import Sequence
 from math import prod
 from typing import NamedTuple
 
-from omqa.logic.algebra import Conjunction, Program, Union, binds, goals_within
-from omqa.logic.atoms import Atom, Predicate
+from omqa.logic.algebra import Conjunction, Union, binds
 from omqa.logic.rules import CQ
 from omqa.logic.terms import Var
 from omqa.plan.cardinality import Estimator, Size
 from omqa.plan.costs import costs_of
-from omqa.plan.order import Subgoal, best_order, order_goals, subgoals_of
-from omqa.rewrite.datalog_calls import called_by
+from omqa.plan.order import Subgoal, best_order, order_goals
 from omqa.rewrite.ucq import count_queries
 
 
@@ -39,38 +37,6 @@ class CostModel:
                 cost += order.cost + order.tables * self.costs.table
                 rows += order.rows
         return Estimate(cost + rows * self.costs.distinct, rows)
-
-    def derived(self, program: Program) -> float:
-        """The cost of the definitions. Each is computed once, however often it is called."""
-        definitions = {each.predicate: each for each in program.definitions}
-        costs: dict[Predicate, float] = {}
-        pending = called_by(program.branches)
-        while pending:
-            if (predicate := pending.pop()) in costs:
-                continue
-            definition = definitions[predicate]
-            if sampled := self.estimator.sampled(predicate):
-                # The samples count all that it calls, but not the finding of its seed.
-                branches = [definition.computes.seed] if definition.computes else []
-                facts = sampled.facts
-            else:
-                branches = [] if definition.is_opaque else list(definition.branches)
-                facts = self.estimator.defined[predicate].rows if branches else 0.0
-            tables = sum(isinstance(goal, Atom) for goal in goals_within(definition.branches))
-            costs[predicate] = facts * self.costs.derive + tables * self.costs.table
-            for narrowed in filter(None, map(self.estimator.narrower.narrow, branches)):
-                costs[predicate] += best_order(
-                    subgoals_of(narrowed, self.estimator), self.costs
-                ).cost
-            pending += called_by(branches)
-        return sum(costs.values())
-
-    def answers(self, program: Program) -> tuple[float, float]:
-        """The cost of spelling the answers, and their number."""
-        anything = [self.estimator.narrower.index.universe] * program.arity
-        size = self.estimator.union(program.branches, anything)
-        rows = min(size.rows, prod(size.distinct))
-        return rows * program.arity * self.costs.probe, rows
 
     def distributed(self, branches: Sequence[Conjunction]) -> Estimate:
         """As a UCQ, without building it: a branch of a union is read once for each choice in

@@ -1,0 +1,53 @@
+"""What a whole statement is expected to cost, for omqa_explain."""
+
+from math import prod
+
+from omqa.logic.algebra import Definition, Program, goals_within
+from omqa.logic.atoms import Atom, Predicate
+from omqa.plan.cardinality import Estimator
+from omqa.plan.cost_model import CostModel
+from omqa.plan.order import best_order, subgoals_of
+from omqa.rewrite.datalog_calls import called_by
+
+
+def record_cost(program: Program, estimator: Estimator) -> None:
+    model = CostModel(estimator)
+    size = estimator.union(program.branches, [estimator.narrower.index.universe] * program.arity)
+    answers = min(size.rows, prod(size.distinct))
+    parts = {
+        "recursion_ms": _definitions_cost(program, model),
+        "joins_ms": model.costs.statement + model.as_written(program.branches).cost,
+        "spelling_ms": answers * program.arity * model.costs.probe,
+    }
+    microseconds = {"total_ms": sum(parts.values()), **parts}
+    shown = {name: round(cost / 1000, 3) for name, cost in microseconds.items()}
+    estimator.narrower.context.record("cost", **shown, rows=round(answers))
+
+
+def _definitions_cost(program: Program, model: CostModel) -> float:
+    """Each is computed once, however often it is called."""
+    left = {each.predicate: each for each in program.definitions}
+    total, pending = 0.0, called_by(program.branches)
+    while pending:
+        if definition := left.pop(pending.pop(), None):
+            cost, called = _definition_cost(definition, model)
+            total += cost
+            pending += called
+    return total
+
+
+def _definition_cost(definition: Definition, model: CostModel) -> tuple[float, list[Predicate]]:
+    """Its own cost, and the definitions that this leaves out."""
+    estimator, costs = model.estimator, model.costs
+    if sampled := estimator.sampled(definition.predicate):
+        # The samples count all that it calls, but not the finding of its seed.
+        joins, facts = [definition.computes.seed] if definition.computes else [], sampled.facts
+    elif definition.is_opaque:
+        joins, facts = [], 0.0
+    else:
+        joins, facts = list(definition.branches), estimator.defined[definition.predicate].rows
+    tables = sum(isinstance(goal, Atom) for goal in goals_within(definition.branches))
+    cost = facts * costs.derive + tables * costs.table
+    for narrowed in filter(None, map(estimator.narrower.narrow, joins)):
+        cost += best_order(subgoals_of(narrowed, estimator), costs).cost
+    return cost, called_by(joins)
