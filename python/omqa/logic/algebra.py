@@ -152,6 +152,10 @@ def goals_within(conjunctions: Iterable[Conjunction]) -> Iterator[Goal]:
                 yield from goals_within(goal.checks)
 
 
+def count_goals(conjunctions: Iterable[Conjunction]) -> int:
+    return sum(1 for _ in goals_within(conjunctions))
+
+
 def constants_within(conjunctions: Iterable[Conjunction]) -> Iterator[Const]:
     for conjunction in conjunctions:
         yield from (term for term in conjunction.head if isinstance(term, Const))

@@ -4,7 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from typing import Any, NamedTuple
 
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Part, Union, Values, binds
+from omqa.logic.algebra import (
+    Call,
+    Conjunction,
+    Definition,
+    Goal,
+    Part,
+    Union,
+    Values,
+    binds,
+    count_goals,
+)
 from omqa.logic.atoms import Atom, Predicate
 from omqa.logic.terms import Const, Var
 from omqa.plan.samples import stored_sample
@@ -15,6 +25,8 @@ from omqa.summary.narrow import Narrower
 
 # How many times its first round a recursion is taken to yield, where nothing was sampled.
 _RECURSION_GROWTH = 8.0
+# For a larger recursion, that guess is not worth the time that it takes.
+_MOST_ESTIMATED_GOALS = 200
 
 
 class Size(NamedTuple):
@@ -57,6 +69,10 @@ class Estimator:
         for stratum in (
             each for each in strata({**opaque, **definitions}) if each[0] in definitions
         ):
+            if count_goals(b for p in stratum for b in definitions[p]) > _MOST_ESTIMATED_GOALS:
+                sizes = ((p, self.sampled(p)) for p in stratum)
+                self.defined.update((p, Size(s.rows, s.distinct, s.rows, 1)) for p, s in sizes if s)
+                continue
             self.defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
             is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])
             for predicate in stratum * (2 if len(stratum) > 1 else 1):

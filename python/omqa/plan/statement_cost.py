@@ -42,7 +42,7 @@ def _definition_cost(definition: Definition, model: CostModel) -> tuple[float, l
     if sampled := estimator.sampled(definition.predicate):
         # The samples count all that it calls, but not the finding of its seed.
         joins, facts = [definition.computes.seed] if definition.computes else [], sampled.facts
-    elif definition.is_opaque:
+    elif definition.predicate not in estimator.defined:
         joins, facts = [], 0.0
     else:
         joins, facts = list(definition.branches), estimator.defined[definition.predicate].rows

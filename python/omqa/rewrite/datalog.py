@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from omqa.compiler.context import Context
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, goals_within
+from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, count_goals
 from omqa.logic.atoms import INTERNAL, Predicate
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Var
@@ -153,7 +153,7 @@ def _unfolded_greedily(program: Program, context: Context) -> Program:
             checkpoint()
             own = definitions[predicate]
             copies = outermost[predicate] + sum(each[predicate] for each in calls.values()) - 1
-            copied = copies * sum(1 for _ in goals_within(own))
+            copied = copies * count_goals(own)
             if predicate in calls[predicate] or copied > (most_copied if len(stratum) == 1 else 0):
                 continue
 

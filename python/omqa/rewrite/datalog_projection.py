@@ -9,7 +9,7 @@ from collections.abc import Container, Sequence
 from itertools import count
 
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, binds
+from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, binds, count_goals
 from omqa.logic.atoms import INTERNAL, Predicate
 from omqa.logic.graphs import reachable
 from omqa.logic.namespaces import local_name
@@ -19,7 +19,9 @@ from omqa.rewrite.datalog_linear import Linear, as_linear
 from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.flatten import flatten
 
-_MOST_PROJECTIONS = 24
+# Each projection repeats the rules of its closure, which takes time to compile and to plan. So
+# none takes a program past this size.
+_MOST_GOALS = 400
 
 
 def project_in_recursions(program: Program) -> Program:
@@ -71,6 +73,7 @@ def _ignores(linear: Linear, place: int) -> bool:
 class _Projector:
     def __init__(self, program: Program, stem: str):
         self._arity, self._stem, self._numbers = program.arity, stem, count(1)
+        self._goals_left = _MOST_GOALS - count_goals(program.conjunctions())
         self.definitions = {each.predicate: each.branches for each in program.definitions}
         self.parts = {d.predicate: d.computes for d in program.definitions if d.computes}
         self.strata = {p: frozenset(group) for group in strata(self.definitions) for p in group}
@@ -133,14 +136,15 @@ class _Projector:
         predicate, args = call.predicate, _without(call.args, place)
         stratum = self.strata.get(predicate)
         linear = stratum and as_linear(self.definitions[predicate], stratum)
-        if (
-            not linear
-            or not linear.steps
-            or len(self.definitions) > len(self.strata) + _MOST_PROJECTIONS
-        ):
+        if not linear or not linear.steps:
             return None
+        is_ignored = _ignores(linear, place)
+        size = count_goals(self.definitions[predicate])
+        if size > self._goals_left or not (is_ignored or linear.only_passes_on_all_but((place,))):
+            return None
+        self._goals_left -= size
         seed = self._conjunction(seed, spared)
-        if _ignores(linear, place):
+        if is_ignored:
             ends = self._new(predicate, len(args))
             started = (
                 Conjunction(_without(b.head, place), (Union((b.head[place],), (seed,)), *b.goals))
@@ -155,8 +159,6 @@ class _Projector:
             )
             self.definitions[ends] = flatten((*started, *grown))
             return Call(ends, args)
-        if not linear.only_passes_on_all_but((place,)):
-            return None
         reached = self._new(predicate, 1)
         walked = (
             Conjunction((s.call.args[place],), (Call(reached, (s.branch.head[place],)), *s.others))

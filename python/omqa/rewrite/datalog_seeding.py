@@ -4,7 +4,8 @@
 `t'(x, y) :- e(x, y)` and `t'(x, z) :- t'(x, y), e(y, z)`, called as `t'(a, z)`.
 """
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from functools import cache
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Call, Conjunction, Program, Union
@@ -28,10 +29,15 @@ def start_from_facts(program: Program, own: Container[Predicate], context: Conte
     }
     if not asserted:
         return program
+
+    @cache
+    def held_by(branch: Conjunction) -> list[object]:
+        return list(_held_by(branch, asserted))
+
     for predicate, branches in definitions.items():
-        every = (*asserted.get(predicate, ()), *_without_held(branches, asserted, is_union=False))
+        every = (*asserted.get(predicate, ()), *_without_held(branches, held_by, is_union=False))
         definitions[predicate] = tuple(dict.fromkeys(every))
-    branches = _without_held(program.branches, asserted, is_union=False)
+    branches = _without_held(program.branches, held_by, is_union=False)
     return assembled(program.arity, branches, definitions)
 
 
@@ -48,15 +54,15 @@ def _sole_atom(branch: Conjunction) -> Atom | None:
 
 
 def _without_held(
-    branches: Sequence[Conjunction], asserted: Mapping[Predicate, Branches], is_union: bool
+    branches: Sequence[Conjunction], held_by: Callable[[Conjunction], list[object]], is_union: bool
 ) -> Branches:
     """Without the branches of a union that a call beside them now holds."""
-    held = {each for branch in branches if is_union for each in _held_by(branch, asserted)}
+    held = {each for branch in branches if is_union for each in held_by(branch)}
     return tuple(
         Conjunction(
             branch.head,
             tuple(
-                Union(goal.args, _without_held(goal.branches, asserted, is_union=True))
+                Union(goal.args, _without_held(goal.branches, held_by, is_union=True))
                 if isinstance(goal, Union)
                 else goal
                 for goal in branch.goals
