@@ -72,11 +72,12 @@ def test_a_value_with_many_rows_does_not_swamp_the_sample():
     assert sample_of(draws, (100, 50), Expected(1, (100, 50))).facts["fb"] == pytest.approx(17)
 
 
-def test_a_goal_that_filters_the_values_of_a_call_is_in_its_seed(statistics, call, answers):
-    query = "q(z) :- parent(x, y), marked(x), above(y, z)"
+@pytest.mark.parametrize("goal", ["marked(?x)", "label(?x, l1000)"])
+def test_a_goal_that_filters_the_values_of_a_call_is_in_its_seed(statistics, call, answers, goal):
+    query = f"q(?z) :- parent(?x, ?y), {goal}, above(?y, ?z)"
     assert answers(query, order="written") == sorted(f"n{1000 >> up}" for up in range(2, 10))
     _, *definitions = call("omqa_rewrite", query, order="written")
-    assert any("marked(" in rule for rule in definitions)
+    assert any(goal[:5] in rule for rule in definitions)
 
 
 def test_a_call_takes_only_the_values_that_narrow_it_most(statistics, call, answers):

@@ -54,5 +54,6 @@ def seed_of(terms: tuple[Term, ...], known: Sequence[Goal]) -> Conjunction:
             wanted.update(goal.args)
     # A goal that came later still filters the values, if it brings no variable of its own.
     plain = (goal for goal in known if goal not in goals and not has_call(goal))
-    filters = [goal for goal in plain if goal.args and wanted.issuperset(goal.args)]
+    own = ((goal, {term for term in goal.args if isinstance(term, Var)}) for goal in plain)
+    filters = [goal for goal, variables in own if variables and variables <= wanted]
     return Conjunction(terms, (*reversed(goals), *filters))
