@@ -33,6 +33,7 @@ def compare(db, notices, seeds, folder):
             )
         warned = [each for each in notices if each[0] == "WARNING"]
         assert not warned or "HasSelf" in axioms or "Reflexive" in axioms, context
+        assert all("the reasoner cannot decide" in text for _, text, _ in warned), context
         notices.clear()
     return +seen
 

@@ -1,7 +1,6 @@
 """From terms to SQL values, by the route that fits the facts that a program reads."""
 
 from collections.abc import Sequence
-from math import prod
 
 from omqa.compiler.context import Context
 from omqa.logic.algebra import Program, goals_within
@@ -57,4 +56,4 @@ def lower(
     if not (estimator and domains and is_final and context.options.limit is None):
         return plan, encodings
     size = estimator.union(program.branches, anything)
-    return spell_in_bulk(plan, encodings, domains, min(size.rows, prod(size.distinct)), estimator)
+    return spell_in_bulk(plan, encodings, domains, size.different_rows, estimator)

@@ -36,6 +36,7 @@ from omqa.plan.subgoals import sideways_order
 from omqa.plan.wide_unions import bundle_wide_unions
 from omqa.rewrite.datalog import define_calls, push_constants
 from omqa.rewrite.datalog_projection import project_in_query, project_in_recursions
+from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.flatten import flatten
 from omqa.rewrite.name_unions import name_unions
@@ -150,7 +151,9 @@ def _formed_and_pruned(program: Program, context: Context) -> Program:
         program = bundle_wide_unions(program, context)
     if form != "jucq":
         program = program.map_branches(flatten, skip_opaque=True)
-    return _specialised(program, context) if program.definitions else program
+    # A tabled program was narrowed as it was made.
+    has_rules = program.definitions and not is_tabled(program)
+    return _specialised(program, context) if has_rules else program
 
 
 def _specialised(program: Program, context: Context) -> Program:

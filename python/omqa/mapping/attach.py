@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def attach_mappings(program: Program, context: Context) -> Program:
     if not context.knowledge.mappings:
         return program
-    if not any(is_tabled(each.predicate) for each in program.definitions):
+    if not is_tabled(program):
         goals = goals_within(branch for each in program.definitions for branch in each.branches)
         read = [goal.predicate for goal in goals if isinstance(goal, Atom)]
         program = program.map_branches(Speller(read, context).calls)

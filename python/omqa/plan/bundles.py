@@ -42,7 +42,7 @@ def can_bundle(context: Context) -> bool:
 
 def _block(term_id: int, context: Context) -> int:
     if term_id < 0:
-        return index_of(context.knowledge.summary).unstored.bit_length() - 1
+        return index_of(context.knowledge.summary).unstored_block
     return block_of(term_id)
 
 

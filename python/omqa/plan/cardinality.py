@@ -38,12 +38,20 @@ class Size(NamedTuple):
     tables: int
     """The look-ups that it takes to find those of one term."""
 
+    @property
+    def different_rows(self) -> float:
+        return min(self.rows, prod(self.distinct))
+
 
 class Sampled(NamedTuple):
     rows: float
     distinct: Sequence[float]
     facts: float
     """The intermediate facts that it takes to derive the rows."""
+
+    @property
+    def size(self) -> Size:
+        return Size(self.rows, self.distinct, self.rows, 1)
 
 
 class Estimator:
@@ -71,16 +79,17 @@ class Estimator:
         ):
             if count_goals(b for p in stratum for b in definitions[p]) > _MOST_ESTIMATED_GOALS:
                 sizes = ((p, self.sampled(p)) for p in stratum)
-                self.defined.update((p, Size(s.rows, s.distinct, s.rows, 1)) for p, s in sizes if s)
+                self.defined.update((p, s.size) for p, s in sizes if s)
                 continue
             self.defined.update((p, Size(0, [0] * p.arity, 0, 1)) for p in stratum)
             is_recursive = len(stratum) > 1 or stratum[0] in called_by(definitions[stratum[0]])
             for predicate in stratum * (2 if len(stratum) > 1 else 1):
+                if sampled := self.sampled(predicate):
+                    self.defined[predicate] = sampled.size
+                    continue
                 anything = [self._index.universe] * predicate.arity
                 rows, distinct, _, _ = self.union(definitions[predicate], anything)
-                if sampled := self.sampled(predicate):
-                    rows, distinct, _ = sampled
-                elif is_recursive:
+                if is_recursive:
                     held = self.narrower.calls.get(predicate) or anything
                     rows = min(max(1.0, rows) * _RECURSION_GROWTH, prod(map(self.terms_in, held)))
                 self.defined[predicate] = Size(rows, distinct, rows, 1)

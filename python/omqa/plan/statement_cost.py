@@ -1,7 +1,5 @@
 """What a whole statement is expected to cost, for omqa_explain."""
 
-from math import prod
-
 from omqa.logic.algebra import Definition, Program, goals_within
 from omqa.logic.atoms import Atom, Predicate
 from omqa.plan.cardinality import Estimator
@@ -13,7 +11,7 @@ from omqa.rewrite.datalog_calls import called_by
 def record_cost(program: Program, estimator: Estimator) -> None:
     model = CostModel(estimator)
     size = estimator.union(program.branches, [estimator.narrower.index.universe] * program.arity)
-    answers = min(size.rows, prod(size.distinct))
+    answers = size.different_rows
     parts = {
         "recursion_ms": _definitions_cost(program, model),
         "joins_ms": model.costs.statement + model.as_written(program.branches).cost,

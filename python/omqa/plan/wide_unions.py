@@ -36,7 +36,7 @@ class _AnyOf(Bundle):
         bundle = cls(f"any of {len(members)} alike ({next(_serial)})", members[0].arity + 1)
         bundle._layout, bundle._members = context.knowledge.layout, members
         summary = context.knowledge.summary
-        no_term = index_of(summary).unstored.bit_length() - 1
+        no_term = index_of(summary).unstored_block
         counts: Counter[tuple[int, ...]] = Counter()
         for member in members:
             checkpoint()

@@ -34,6 +34,8 @@ class Linear(NamedTuple):
 
 def as_linear(branches: Branches, stratum: frozenset[Predicate]) -> Linear | None:
     """`branches` define a predicate of the stratum."""
+    if len(stratum) > 1:
+        return None
     exits, steps = [], []
     for branch in _with_direct_calls(branches, stratum):
         match [goal for goal in branch.goals if calls_any(goal, stratum)]:
@@ -43,7 +45,7 @@ def as_linear(branches: Branches, stratum: frozenset[Predicate]) -> Linear | Non
                 steps.append(Step(branch, call))
             case _:
                 return None
-    return Linear(tuple(exits), steps) if len(stratum) == 1 else None
+    return Linear(tuple(exits), steps)
 
 
 def _only_passes_on(branch: Conjunction, call: Call, places: Places) -> bool:

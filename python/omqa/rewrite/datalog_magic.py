@@ -21,9 +21,8 @@ from omqa.rewrite.datalog_calls import (
     strata,
 )
 from omqa.rewrite.datalog_linear import Linear, Step, as_linear
-from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.flatten import flatten
-from omqa.rewrite.sideways import Places, bound_places, seed_of, sideways, terms_at
+from omqa.rewrite.sideways import Places, bound_places, seed_of, sideways, terms_at, useful_seeds
 
 # Copies share no work, so past this many the remaining calls read whole definitions.
 _MOST_COPIES = 24
@@ -38,8 +37,6 @@ def push_constants(
     order: Callable[[Conjunction], Order | None] = lambda _: None,
 ) -> Program:
     """Where `order` has one for a branch, bindings pass from goal to goal in that order."""
-    if any(is_tabled(each.predicate) for each in program.definitions):
-        return program
     pusher = _Pusher({each.predicate: each.branches for each in program.definitions})
     branches = tuple(pusher.into(branch, (), order(branch)) for branch in program.branches)
     if pusher.copies:
@@ -193,8 +190,7 @@ class _MagicSets:
             return None
         self._pusher.definitions.update(self._found)
         for asked, seeds in self._asked.items():
-            useful = (each for each in flatten(seeds) if Call(asked, each.head) not in each.goals)
-            self._pusher.definitions[asked] = tuple(dict.fromkeys(useful))
+            self._pusher.definitions[asked] = useful_seeds(asked, seeds)
         return copy
 
     def _ask(self, call: Call, places: Places, known: Sequence[Goal]) -> Predicate:

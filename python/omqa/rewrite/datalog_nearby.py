@@ -13,9 +13,8 @@ from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union
 from omqa.logic.atoms import INTERNAL, Atom, Predicate
 from omqa.logic.rules import Rule
 from omqa.logic.terms import Const, Term, Var
-from omqa.rewrite.flatten import flatten
 from omqa.rewrite.hierarchy import numbered
-from omqa.rewrite.sideways import bound_places, has_call, seed_of, sideways, terms_at
+from omqa.rewrite.sideways import bound_places, has_call, seed_of, sideways, terms_at, useful_seeds
 
 NEAR = Predicate(INTERNAL + "near", 1)
 
@@ -55,8 +54,8 @@ def nearby(
         if other != fact.args[place]
     )
     step = Conjunction((target,), (Call(NEAR, (source,)), Union((source, target), edges)))
-    seeds = (each for each in flatten(search.seeds) if Call(NEAR, each.head) not in each.goals)
-    return Nearby(started, Definition(NEAR, (*dict.fromkeys(seeds), *[step] * bool(edges))))
+    seeds = useful_seeds(NEAR, search.seeds)
+    return Nearby(started, Definition(NEAR, (*seeds, *[step] * bool(edges))))
 
 
 class _Search:

@@ -16,7 +16,6 @@ from omqa.logic.namespaces import local_name
 from omqa.logic.terms import Term, Var
 from omqa.rewrite.datalog_calls import Branches, assembled, called_by, strata
 from omqa.rewrite.datalog_linear import Linear, as_linear
-from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.flatten import flatten
 
 # Each projection repeats the rules of its closure, which takes time to compile and to plan. So
@@ -26,8 +25,6 @@ _MOST_GOALS = 400
 
 def project_in_recursions(program: Program) -> Program:
     """Where a recursion reads a closure in every round, which no constant would mend."""
-    if any(is_tabled(each.predicate) for each in program.definitions):
-        return program
     projector = _Projector(program, "toward")
     for predicate, stratum in projector.strata.items():
         branches = projector.definitions[predicate]
@@ -38,8 +35,6 @@ def project_in_recursions(program: Program) -> Program:
 
 def project_in_query(program: Program) -> Program:
     """Where the query still reads a whole closure, once the constants have been pushed."""
-    if any(is_tabled(each.predicate) for each in program.definitions):
-        return program
     projector = _Projector(program, "ending")
     return projector.program(projector.within(program.branches, projector.parts))
 

@@ -32,8 +32,8 @@ _FACTS = INTERNAL + "facts"
 _LABEL = Var(INTERNAL + "label")
 
 
-def is_tabled(predicate: Predicate) -> bool:
-    return predicate.name.startswith(_FACTS)
+def is_tabled(program: Program) -> bool:
+    return any(each.predicate.name.startswith(_FACTS) for each in program.definitions)
 
 
 def _table(arity: int) -> Predicate:

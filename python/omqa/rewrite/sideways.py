@@ -1,11 +1,13 @@
 """How known values pass from a query's constants, goal by goal, to its calls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Union, Values, binds
+from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values, binds
+from omqa.logic.atoms import Predicate
 from omqa.logic.terms import Const, Term, Var
-from omqa.rewrite.datalog_calls import called_by
+from omqa.rewrite.datalog_calls import Branches, called_by
+from omqa.rewrite.flatten import flatten
 
 Places = tuple[int, ...]
 
@@ -57,3 +59,9 @@ def seed_of(terms: tuple[Term, ...], known: Sequence[Goal]) -> Conjunction:
     own = ((goal, {term for term in goal.args if isinstance(term, Var)}) for goal in plain)
     filters = [goal for goal, variables in own if variables and variables <= wanted]
     return Conjunction(terms, (*reversed(goals), *filters))
+
+
+def useful_seeds(predicate: Predicate, seeds: Iterable[Conjunction]) -> Branches:
+    """Each once, and without those that need the very row that they would give the predicate."""
+    useful = (each for each in flatten(seeds) if Call(predicate, each.head) not in each.goals)
+    return tuple(dict.fromkeys(useful))

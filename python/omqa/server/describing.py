@@ -1,7 +1,5 @@
 """The functions of sql/describing.sql."""
 
-from math import prod
-
 from omqa.compiler.context import Context
 from omqa.compiler.text import compile_text
 from omqa.errors import required
@@ -62,4 +60,4 @@ def _sparql_columns(text: str, context: Context) -> list[tuple[str, bool]]:
 def _rows(program: Program, context: Context) -> float:
     estimator = Estimator(narrower_for(program, context), lambda atom, total: None)
     sizes = (estimator.conjunction(branch, None) for branch in program.branches)
-    return sum(min(size.rows, prod(size.distinct)) for size in sizes if size)
+    return sum(size.different_rows for size in sizes if size)

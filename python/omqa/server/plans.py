@@ -8,7 +8,7 @@ from typing import Any, cast
 from sqlglot import exp
 
 from omqa.compiler.context import Context, Knowledge
-from omqa.compiler.options import read_options
+from omqa.compiler.options import Options, read_options
 from omqa.errors import Message, required
 from omqa.logic.algebra import Tagged
 from omqa.logic.datatypes import EXTENSIONS
@@ -110,7 +110,8 @@ def _outline(snapshot: Snapshot) -> object:
 
 def open_context(kb: str | None, options: object) -> Context:
     """For a compilation that is not cached."""
-    return _context(open_snapshot(required(kb, "kb")), options, Parameters(count=_count))
+    snapshot = open_snapshot(required(kb, "kb"))
+    return _context(snapshot, read_options(options), Parameters(count=_count))
 
 
 def cached_statement(
@@ -122,14 +123,15 @@ def cached_statement(
     """
     snapshot = open_snapshot(required(kb, "kb"))
     values = read_bind(bind, snapshot)
-    call = (purpose, required(cq, "cq"), kb, read_options(options))
+    text, chosen = required(cq, "cq"), read_options(options)
+    call = (purpose, text, kb, chosen)
     parameters = _parameters(values, snapshot)
     exact: Hashable = (call, tuple(values.items()))
     general: Hashable = (call, tuple(values), *(_kind(*each) for each in parameters.ids.items()))
     statement = parameters.ids and _find(general, snapshot, parameters)
     statement = statement or _find(exact, snapshot, None)
     if not statement:
-        statement, is_lasting = _compile(snapshot, options, values, parameters, build)
+        statement, is_lasting = _compile(snapshot, chosen, values, parameters, build)
         if is_lasting:
             _keep(general if parameters.ids and parameters.are_swappable else exact, statement)
     for message in statement.messages:
@@ -137,10 +139,9 @@ def cached_statement(
     return parameters.fill(statement.template)
 
 
-def _context(knowledge: object, options: object, parameters: Parameters) -> Context:
-    chosen = read_options(options)
+def _context(knowledge: object, options: Options, parameters: Parameters) -> Context:
     return Context(
-        cast(Knowledge, knowledge), chosen, ids=dict(parameters.ids), parameters=parameters
+        cast(Knowledge, knowledge), options, ids=dict(parameters.ids), parameters=parameters
     )
 
 
@@ -172,7 +173,7 @@ def _find(key: Hashable, snapshot: Snapshot, parameters: Parameters | None) -> _
 
 
 def _compile(
-    snapshot: Snapshot, options: object, values: Bind, parameters: Parameters, build: Build
+    snapshot: Snapshot, options: Options, values: Bind, parameters: Parameters, build: Build
 ) -> tuple[_Statement, bool]:
     witness = _Witness(snapshot)
     context = _context(witness, options, parameters)

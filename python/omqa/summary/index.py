@@ -57,8 +57,9 @@ class SummaryIndex:
         self.summary = summary
         blocks = bit_set(summary.sizes) | bit_set(summary.tags) | summary.mapped
         self.stored = blocks & ~summary.mapped
-        self.unstored = 1 << blocks.bit_length()
+        self.unstored_block = blocks.bit_length()
         """A block of its own for the constants that are not in the dictionary."""
+        self.unstored = 1 << self.unstored_block
         self.universe = blocks | self.unstored
         self._edges: dict[Predicate, Edges] = {}
         self._widened: dict[int, int] = {}
