@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from omqa.logic.atoms import Predicate
+from omqa.logic.namespaces import local_name
 from omqa.logic.rules import CQ, Rule
 from omqa.logic.terms import Const
 from omqa.ontology.forest import Forest
@@ -49,3 +51,14 @@ class Theory:
     def is_all_horn(self) -> bool:
         """Whether the forest has every unnamed individual, so that pieces would add nothing."""
         return self.forest is not None and self.forest.is_whole
+
+    def predicates_named(self, name: str) -> Sequence[Predicate]:
+        """Those of the vocabulary that have this local name."""
+        return self._by_local_name.get(name, ())
+
+    @cached_property
+    def _by_local_name(self) -> Mapping[str, Sequence[Predicate]]:
+        index: dict[str, list[Predicate]] = {}
+        for predicate in self.vocabulary:
+            index.setdefault(local_name(predicate.name), []).append(predicate)
+        return index

@@ -1,0 +1,11 @@
+"""The stored theory of a knowledge base: its axioms, compiled."""
+
+from omqa.ontology.stored import theory_from_json
+from omqa.ontology.theory import Theory
+
+_NO_AXIOMS = Theory()
+
+
+def open_theory(schema: str, header: str | None) -> Theory:
+    """The theory whose row in the table `theory` holds `header`."""
+    return theory_from_json(header) if header else _NO_AXIOMS
