@@ -30,7 +30,7 @@ def triples(pattern, prologue=""):
         ("$é1", Var("é1")),
     ],
 )
-def test_terms_keep_their_spelling(written, term):
+def test_terms_keep_their_lexical_form(written, term):
     assert triples(f"?s :p {written}") == (Triple(Var("s"), iri("e:p"), term),)
 
 
@@ -65,6 +65,27 @@ def test_the_query_overrides_known_prefixes_and_may_name_a_namespace_twice():
         ("DESCRIBE :a FROM NAMED :g", "0A000", "FROM"),
         ("ASK { GRAPH ?g {} }", "0A000", "GRAPH"),
         ("ASK { ?a ?b ?c SERVICE :s {} }", "0A000", "SERVICE"),
+        ("ASK { SERVICE SILENT ?s { ?a ?b ?c } }", "0A000", "SERVICE is not supported at line 1"),
+        ("SELECT (:f(DISTINCT ?x) AS ?y) {} GROUP BY ?z", "0A000", "the function <e:f>"),
+        ("ASK { SERVICE :s { ?a } }", "42601", "expected a property"),
+        ("ASK { GRAPH [] {} }", "42601", "expected an IRI"),
+        ("ASK { SELECT * FROM :g {} }", "42601", 'found "FROM"'),
+        ("ASK { << :a :p :b >> :q ?c }", "0A000", "triple terms (RDF 1.2, RDF-star) are not"),
+        ("ASK { ?r :q <<( :a :p :b )>> }", "0A000", "supported at line 1, column 13"),
+        ("ASK { ?r :q <<<a><p><b>>> }", "0A000", "triple terms"),
+        ("ASK { :a :p :b {| :q ?c |} }", "0A000", "triple terms"),
+        ("ASK { :a :p :b ~ ?r }", "0A000", "triple terms"),
+        ("ASK { BIND(<<( :a :p :b )>> AS ?t) }", "0A000", "triple terms"),
+        ("ASK { VALUES ?t { << :a :p :b >> } }", "0A000", "triple terms"),
+        ("ASK { ?a ?b ?c FILTER isTriple(?c) }", "0A000", "triple terms"),
+        ("CONSTRUCT { << ?a :p :b >> :q 1 } {}", "0A000", "triple terms"),
+        ("ASK { FILTER(?a<?b&&?c>1) }", "42601", 'expected an operator, found "<?b&&?c>"'),
+        ("ASK { { _:a :p 1 } UNION { _:a :q 1 } }", "42601", "_:a is used in two basic graph"),
+        ("ASK { _:a :p 1 OPTIONAL {} _:a :q 1 }", "42601", "patterns at line 1, column 28"),
+        ("ASK { _:a :p 1 BIND(1 AS ?b) _:a :q 1 }", "42601", "_:a is used in two"),
+        ("ASK { _:a :p 1 FILTER EXISTS { _:a :q 1 } }", "42601", "_:a is used in two"),
+        ("ASK { FILTER EXISTS { _:a :q 1 } _:a :p 1 }", "42601", "_:a is used in two"),
+        ("ASK { _:a :p 1 { SELECT * { _:a :q 1 } } }", "42601", "_:a is used in two"),
         ("INSERT DATA { :a :p :b }", "0A000", "updates"),
         ("PREFIX a: <b> DELETE WHERE {}", "0A000", "updates"),
         pytest.param("ASK " + "{" * 5000, "54000", "nested deeper", id="groups"),
@@ -80,6 +101,24 @@ def test_errors(query, sqlstate, message):
         parse_sparql(query, {"": "e:"})
     assert caught.value.sqlstate == sqlstate
     assert message in caught.value.message
+
+
+@pytest.mark.parametrize(
+    "between", [".", "FILTER(true)", "FILTER NOT EXISTS { _:b :p 1 OPTIONAL {} }", ". ?x :p+ ?y ."]
+)
+def test_a_blank_node_label_lasts_for_its_basic_graph_pattern(between):
+    first, *_, last = triples(f"_:a :p 1 {between} _:a :q 2")
+    assert first.subject == last.subject
+
+
+def test_a_template_may_reuse_the_labels_of_the_pattern():
+    query = parse_sparql("CONSTRUCT { _:a <p> ?o } { _:a <q> ?o }", {})
+    assert query.select.variables == (Var("o"),)
+
+
+def test_less_than_an_iri_is_no_triple_term():
+    (test,) = parse_sparql("ASK { FILTER(?a<<b>) }", {}).select.where.filters
+    assert (test.name, test.args) == ("<", (Var("a"), iri("b")))
 
 
 _TEXT = """BASE <http://a/> SELECT DISTINCT ?a ( SUM ( DISTINCT ?b ) AS ?c ) {

@@ -25,7 +25,6 @@ from omqa.syntax.sparql_tree import (
     Triple,
     Union,
     in_scope,
-    is_hidden,
     mentioned,
     rebuild,
     walk,
@@ -34,11 +33,7 @@ from omqa.syntax.sparql_triples import TRIPLE_STARTS
 
 _UPDATES = ("INSERT", "DELETE", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY", "WITH")
 _ONE_GRAPH = "A knowledge base is one graph. Keep graphs apart as knowledge bases."
-_HINTS = {
-    "FROM": _ONE_GRAPH,
-    "GRAPH": _ONE_GRAPH,
-    "SERVICE": "Nothing is read from the network. Load the data, or map a foreign table.",
-}
+_NO_NETWORK = "Nothing is read from the network. Load the data, or map a foreign table."
 _LARGEST_COUNT = 2**63 - 1
 
 # What SELECT lists, with the token of each variable for errors. None stands for `*`.
@@ -46,7 +41,7 @@ _Projection = list[tuple[Var, Expression | None, Token]] | None
 
 
 def parse_sparql(text: str, prefixes: Mapping[str, str]) -> Query:
-    """The query's tree. `prefixes`, and rdf, rdfs, owl and xsd, need no declaration.
+    """Parse a query into its tree. `prefixes`, and rdf, rdfs, owl and xsd, need no declaration.
 
     >>> print(*parse_sparql("SELECT * { ?who a [ <name> ?name ] }", {}).select.variables)
     ?who ?name
@@ -61,8 +56,9 @@ class _QueryReader(ExpressionReader):
             hint = "Change facts with omqa_load and omqa_retract."
             raise self.error("SPARQL updates are not supported", None, NotSupported, hint)
         if self.at("SELECT"):
-            query = Query("select", self._select())
+            query = Query("select", self._select(outermost=True))
         elif self.accept("ASK"):
+            self._dataset()
             query = Query("ask", self._modified(self._where(), []))
         elif self.accept("CONSTRUCT"):
             query = self._construct()
@@ -71,47 +67,63 @@ class _QueryReader(ExpressionReader):
         else:
             raise self.expected("SELECT, ASK, CONSTRUCT or DESCRIBE")
         self.expect("end", "the end of the query")
+        if self.refusal:
+            raise self.refusal
         return query
 
-    def _refuse(self, *keywords: str) -> None:
-        if self.at(*keywords):
-            word = self.token.kind
-            raise self.error(f"{word} is not supported", None, NotSupported, _HINTS[word])
+    def _dataset(self) -> None:
+        while self.at("FROM"):
+            self.refuse_later("FROM", self.advance(), _ONE_GRAPH)
+            self.accept("NAMED")
+            self.iri()
 
     def _where(self) -> Group:
-        self._refuse("FROM")
         self.accept("WHERE")
         return self.group()
 
     def _construct(self) -> Query:
-        self._refuse("FROM")
-        short = self.accept("WHERE")
+        if self.at("FROM", "WHERE"):
+            self._dataset()
+            self.expect("WHERE")
+            template = self._template()
+            where = Group((Basic(template),))
+        else:
+            template = self._template()
+            self.labels_in_query.clear()  # The blank nodes of a template are its own.
+            self._dataset()
+            where = self._where()
+        select = replace(self._modified(where, []), variables=tuple(in_scope(Basic(template))))
+        return Query("construct", select, template)
+
+    def _template(self) -> tuple[Triple, ...]:
         triples: list[Triple] = []
         self.expect("{")
         while not self.accept("}"):
-            self._refuse("GRAPH")
             self.triples(triples, paths=False)
             if not self.accept(".") and not self.at("}"):
                 raise self.expected('"." or "}"')
-        template = tuple(triples)
-        select = self._modified(Group((Basic(template),)) if short else self._where(), [])
-        variables = tuple(each for each in mentioned(template) if not is_hidden(each))
-        return Query("construct", replace(select, variables=variables), template)
+        return tuple(triples)
 
     def _describe(self) -> Query:
         terms: list[Term] = []
         star = self.accept("*")
         while not star and (not terms or self.at("variable", "iri", "name")):
-            terms.append(self.variable() if self.at("variable") else self.iri())
-        where = self._where() if self.at("FROM", "WHERE", "{") else Group(())
+            terms.append(self._variable_or_iri())
+        self._dataset()
+        where = self._where() if self.at("WHERE", "{") else Group(())
         described = tuple(dict.fromkeys(in_scope(where) if star else terms))
         select = replace(self._modified(where, []), variables=tuple(mentioned(described)))
         return Query("describe", select, described=described)
 
-    def _select(self) -> Select:
+    def _variable_or_iri(self) -> Term:
+        return self.variable() if self.at("variable") else self.iri()
+
+    def _select(self, outermost: bool) -> Select:
         self.expect("SELECT")
         distinct = self.accept("DISTINCT") or self.accept("REDUCED")
         projection = None if self.accept("*") else self._projection()
+        if outermost:
+            self._dataset()
         return replace(self._modified(self._where(), projection), distinct=distinct)
 
     def _projection(self) -> _Projection:
@@ -132,7 +144,7 @@ class _QueryReader(ExpressionReader):
         return projection
 
     def _modified(self, where: Group, projection: _Projection) -> Select:
-        """The pattern with the clauses that follow it."""
+        """Read the solution modifiers and the VALUES that follow a pattern."""
         start, scope = self.token, in_scope(where)
         keys = self._group_keys() if self.accept("GROUP") else None
         having: list[Expression] = []
@@ -150,7 +162,7 @@ class _QueryReader(ExpressionReader):
         grouped = (binds, tuple(having), order)
         if any(isinstance(node, Aggregate) for node in walk(grouped, skip=(Exists,))):
             keys = keys or ()
-            binds, having[:], order = _with_star_spelled(grouped, tuple(scope))
+            binds, having[:], order = _expand_star(grouped, tuple(scope))
         visible = scope if keys is None else [key.variable for key in keys]
         visible = list(dict.fromkeys([*visible, *(values.variables if values else ())]))
         if projection is None:
@@ -166,10 +178,10 @@ class _QueryReader(ExpressionReader):
     def _check(self, projection: _Projection, visible: set[Var], grouped: bool) -> None:
         for name, expression, token in projection or ():
             used = walk(name if expression is None else expression, skip=(Aggregate, Exists))
-            for each in used if grouped else ():
-                if isinstance(each, Var) and each not in visible:
-                    hint = f"Add it to GROUP BY, or use SAMPLE({each})."
-                    raise self.error(f"{each} is neither grouped nor aggregated", token, hint=hint)
+            for node in used if grouped else ():
+                if isinstance(node, Var) and node not in visible:
+                    hint = f"Add it to GROUP BY, or use SAMPLE({node})."
+                    raise self.error(f"{node} is neither grouped nor aggregated", token, hint=hint)
             if expression is not None and name in visible:
                 raise self.error(f"{name} already has a value", token)
             visible.add(name)
@@ -211,8 +223,12 @@ class _QueryReader(ExpressionReader):
 
     def group(self) -> Group:
         self.expect("{")
+        # The pattern around an EXISTS goes on after it.
+        outer_labels, self.labels_in_pattern = self.labels_in_pattern, set()
         with self.nested(), self.aggregates(allowed=False):
-            group = Group((self._select(),)) if self.at("SELECT") else self._group_parts()
+            is_subquery = self.at("SELECT")
+            group = Group((self._select(outermost=False),)) if is_subquery else self._group_parts()
+        self.labels_in_pattern = outer_labels
         self.expect("}")
         return group
 
@@ -221,7 +237,6 @@ class _QueryReader(ExpressionReader):
         filters: list[Expression] = []
         triples: list[Triple] = []
         while not self.at("}"):
-            self._refuse("GRAPH", "SERVICE")
             if self.at(*TRIPLE_STARTS):
                 self.triples(triples)
                 if self.at(*TRIPLE_STARTS):
@@ -232,6 +247,7 @@ class _QueryReader(ExpressionReader):
                 if triples:
                     parts.append(Basic(tuple(triples)))
                     triples.clear()
+                    self.labels_in_pattern.clear()
                 parts.append(self._part(parts))
             self.accept(".")
         if triples:
@@ -243,6 +259,8 @@ class _QueryReader(ExpressionReader):
             return Optional(self.group())
         if self.accept("MINUS"):
             return Minus(self.group())
+        if self.at("GRAPH", "SERVICE"):
+            return self._graph_or_service()
         if self.accept("VALUES"):
             return self._table()
         if self.accept("BIND"):
@@ -261,9 +279,18 @@ class _QueryReader(ExpressionReader):
             branches.append(self.group())
         return Union(tuple(branches)) if len(branches) > 1 else branches[0]
 
+    def _graph_or_service(self) -> Group:
+        keyword = self.advance()
+        is_service = keyword.kind == "SERVICE"
+        self.refuse_later(keyword.kind, keyword, _NO_NETWORK if is_service else _ONE_GRAPH)
+        if is_service:
+            self.accept("SILENT")
+        self._variable_or_iri()
+        return self.group()
+
     def _table(self) -> Table:
         variables: list[Var] = []
-        if listed := self.accept("("):
+        if bracketed := self.accept("("):
             while not self.accept(")"):
                 token = self.token
                 variables.append(self.variable())
@@ -274,7 +301,7 @@ class _QueryReader(ExpressionReader):
         rows = []
         self.expect("{")
         while not self.accept("}"):
-            rows.append(self._row(len(variables)) if listed else (self._cell(),))
+            rows.append(self._row(len(variables)) if bracketed else (self._cell(),))
         return Table(tuple(variables), tuple(rows))
 
     def _row(self, width: int) -> tuple[Const | None, ...]:
@@ -289,9 +316,10 @@ class _QueryReader(ExpressionReader):
         return None if self.accept("UNDEF") else self.constant("an IRI, a literal or UNDEF")
 
 
-def _with_star_spelled(node: Any, scope: tuple[Var, ...]) -> Any:
+def _expand_star(node: Any, scope: tuple[Var, ...]) -> Any:
+    """Give COUNT(DISTINCT *) the variables in scope as its arguments."""
     if isinstance(node, Aggregate):
         return replace(node, args=scope) if node.star and node.distinct else node
     if isinstance(node, Exists):
         return node
-    return rebuild(node, lambda child: _with_star_spelled(child, scope))
+    return rebuild(node, lambda child: _expand_star(child, scope))

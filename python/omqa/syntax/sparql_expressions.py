@@ -4,11 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from omqa.errors import NotSupported
 from omqa.logic.namespaces import XSD
-from omqa.logic.terms import string
+from omqa.logic.terms import Const, string
 from omqa.sparql.families import RANKS
-from omqa.syntax.sparql_tokens import NUMBERS
+from omqa.syntax.sparql_tokens import NUMBERS, Token
 from omqa.syntax.sparql_tree import Aggregate, Exists, Expression, Group, Operation
 from omqa.syntax.sparql_triples import TripleReader
 
@@ -29,7 +28,9 @@ FUNCTIONS = {name: arity for arity, names in _ARITIES.items() for name in names.
 _SYNONYMS = {"URI": "IRI", "ISURI": "ISIRI"}
 _AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "SAMPLE", "GROUP_CONCAT")
 _CASTS = {*RANKS, *(XSD + name for name in ("string", "boolean", "dateTime", "date", "anyURI"))}
+_ON_TRIPLE_TERMS = ("TRIPLE", "ISTRIPLE", "SUBJECT", "PREDICATE", "OBJECT")
 CONSTRAINT_STARTS = ("(", "iri", "name", "EXISTS", "NOT", *FUNCTIONS, *_AGGREGATES)
+CONSTRAINT_STARTS += _ON_TRIPLE_TERMS
 
 
 class ExpressionReader(TripleReader, ABC):
@@ -67,7 +68,8 @@ class ExpressionReader(TripleReader, ABC):
     def _comparison(self) -> Expression:
         left = self._sum()
         if self.at("iri"):
-            self.split_token()
+            hint = "Without spaces, the text from < to > is an IRI. Put a space after the <."
+            raise self.expected("an operator", hint)
         if self.at("=", "!=", "<", "<=", ">", ">="):
             return Operation(self.advance().kind, (left, self._sum()))
         if not self.at("IN", "NOT"):
@@ -81,7 +83,7 @@ class ExpressionReader(TripleReader, ABC):
         left = self._product()
         while True:
             if self.at(*NUMBERS) and self.token.text[0] in "+-":
-                self.split_token()
+                self.split_sign()
             if not self.at("+", "-"):
                 return left
             self.deepen()
@@ -119,21 +121,30 @@ class ExpressionReader(TripleReader, ABC):
         if token.kind in FUNCTIONS:
             return self._built_in()
         if token.text.isidentifier() and self.token_at(token.start + len(token.text)).kind == "(":
+            if self.at(*_ON_TRIPLE_TERMS):
+                raise self.triple_term_error()
             raise self.error(f"unknown function {token.text}")
         constant = self.constant("an expression")
         if constant.is_literal or not self.at("("):
             return constant
         if constant.text not in _CASTS:
-            hint = "The functions are those of SPARQL 1.1, and casts such as xsd:integer(…)."
-            raise self.error(f"the function {constant} is not supported", token, NotSupported, hint)
+            return self._extension_function(constant, token)
         args = self._arguments()
         if len(args) != 1:
             raise self.error("a cast takes one argument", token)
         return Operation(constant.text, args)
 
-    def _arguments(self) -> tuple[Expression, ...]:
+    def _extension_function(self, name: Const, token: Token) -> Operation:
+        hint = "The functions are those of SPARQL 1.1, and casts such as xsd:integer(…)."
+        self.refuse_later(f"the function {name}", token, hint)
+        # It may be an aggregate, so its arguments need not be grouped.
+        self._arguments(may_be_distinct=True)
+        return Operation(name.text, ())
+
+    def _arguments(self, may_be_distinct: bool = False) -> tuple[Expression, ...]:
         self.expect("(")
-        args = [] if self.at(")") else [self.expression()]
+        distinct = may_be_distinct and self.accept("DISTINCT")
+        args = [] if self.at(")") and not distinct else [self.expression()]
         while self.accept(","):
             args.append(self.expression())
         self.expect(")")

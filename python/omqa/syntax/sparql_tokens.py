@@ -30,7 +30,7 @@ _TOKEN = re.compile(
     |(?P<name>(?:{_START}(?:\.*{_IN_NAME})*)?:(?:(?!-){_IN_LOCAL}(?:\.*{_IN_LOCAL})*)?)
     |(?P<language>@[A-Za-z]+(?:-[A-Za-z0-9]+)*)
     |(?P<word>[A-Za-z][A-Za-z0-9_]*)
-    |(?P<mark>\^\^|&&|\|\||[<>!]=|[{{}}()\[\],;.=<>!+\-*/|^?])""",
+    |(?P<mark>\^\^|&&|\|\||[<>!]=|[{{}}()\[\],;.=<>!+\-*/|^?~])""",
     re.VERBOSE | re.DOTALL,
 )
 NUMBERS = ("integer", "decimal", "double")
@@ -44,6 +44,8 @@ class Token(NamedTuple):
 
 
 class Cursor:
+    """The place in a query's text that its reader has reached."""
+
     def __init__(self, text: str):
         self.text = clean_query(text)
         self.depth = 0
@@ -82,11 +84,13 @@ class Cursor:
             raise self.expected(what or f'"{kind}"')
         return self.advance()
 
-    def split_token(self) -> None:
-        """Take the first character for a mark of its own, as in `?a -1` and `?a<?b&&?c>1`."""
-        first = self.token.text[0]
-        mark = "<=" if self.token.text.startswith("<=") else first
-        self.token = Token(mark, mark, self.token.start)
+    def at_text(self, *texts: str) -> bool:
+        return self.text.startswith(texts, self.token.start)
+
+    def split_sign(self) -> None:
+        """Take a number's sign for an operator, as in `?a -1`."""
+        sign = self.token.text[0]
+        self.token = Token(sign, sign, self.token.start)
 
     def expected(self, what: str, hint: str | None = None) -> OmqaError:
         found = "the end of the query" if self.at("end") else f'"{self.token.text[:40]}"'
@@ -111,7 +115,7 @@ class Cursor:
 
     @contextmanager
     def nested(self) -> Iterator[None]:
-        """One level deeper, until the block ends. That also undoes any `deepen` within it."""
+        """Count one more level of nesting until the block ends, which also undoes any `deepen`."""
         depth = self.depth
         self.deepen()
         yield

@@ -1,4 +1,4 @@
-"""A parsed SPARQL query. Prefixes, abbreviations and `SELECT *` are already spelled out."""
+"""A parsed SPARQL query. Prefixes, abbreviations and `SELECT *` are already expanded."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -161,7 +161,7 @@ def walk(node: object, skip: tuple[type, ...] = ()) -> Iterator[Any]:
 
 
 def mentioned(node: object) -> list[Var]:
-    return list({each: None for each in walk(node) if isinstance(each, Var)})
+    return list({term: None for term in walk(node) if isinstance(term, Var)})
 
 
 def rebuild(node: Node, change: Callable[[Any], Any]) -> Node:
@@ -188,7 +188,7 @@ def in_scope(part: Part) -> list[Var]:
         case Table(variables=variables) | Select(variables=variables):
             return list(variables)
         case Group(parts=parts) | Union(branches=parts):
-            return list({variable: None for each in parts for variable in in_scope(each)})
+            return list({variable: None for inner in parts for variable in in_scope(inner)})
         case Optional(pattern):
             return in_scope(pattern)
         case Bind(variable):

@@ -1,17 +1,17 @@
 """Reads SPARQL's terms, property paths and triple patterns."""
 
-import re
 from collections.abc import Callable, Mapping
 from itertools import count
 from typing import Literal
 
+from omqa.errors import NotSupported, OmqaError
 from omqa.logic.namespaces import RDF, RDF_TYPE, STANDARD_PREFIXES, XSD
 from omqa.logic.terms import Const, Term, Var, iri, string
+from omqa.syntax.iris import is_absolute
 from omqa.syntax.sparql_tokens import NUMBERS, Cursor, Token
 from omqa.syntax.sparql_tree import Path, Triple, hidden
 from omqa.syntax.text import iri_fault, unescape
 
-_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:")
 _CONSTANTS = ("iri", "name", "string", "TRUE", "FALSE", *NUMBERS)
 TRIPLE_STARTS = ("variable", "blank", "[", "(", *_CONSTANTS)
 _VERB_STARTS = ("variable", "iri", "name", "A", "^", "!", "(")
@@ -24,6 +24,22 @@ class TripleReader(Cursor):
         self.prefixes = {**STANDARD_PREFIXES, **prefixes}
         self.base: str | None = None
         self.numbers = count()
+        self.refusal: OmqaError | None = None
+        self.labels_in_pattern: set[str] = set()
+        self.labels_in_query: set[str] = set()
+
+    def refuse_later(self, what: str, token: Token, hint: str) -> None:
+        """Note a feature that we lack. A syntax error further on is reported in its place."""
+        if self.refusal is None:
+            self.refusal = self.error(f"{what} is not supported", token, NotSupported, hint)
+
+    def triple_term_error(self) -> OmqaError:
+        message = "triple terms (RDF 1.2, RDF-star) are not supported"
+        hint = "Describe the triple with rdf:subject, rdf:predicate and rdf:object."
+        return self.error(message, None, NotSupported, hint)
+
+    def expected(self, what: str, hint: str | None = None) -> OmqaError:
+        return self.triple_term_error() if self.at_text("<<") else super().expected(what, hint)
 
     def prologue(self) -> None:
         while self.at("BASE", "PREFIX"):
@@ -56,7 +72,7 @@ class TripleReader(Cursor):
         text = self._unescape(token.text[1:-1], token)
         if fault := iri_fault(text):
             raise self.error(fault, token)
-        if self.base is None or _SCHEME.match(text):
+        if self.base is None or is_absolute(text):
             return text
         try:
             return _resolve(text, self.base)
@@ -100,7 +116,7 @@ class TripleReader(Cursor):
         return f"In SPARQL a name is written <{self.token.text}> or prefix:{self.token.text}."
 
     def triples(self, into: list[Triple], paths: bool = True) -> None:
-        """A subject and all that is said of it."""
+        """Read a subject and all that is said of it."""
         before = len(into)
         subject = self._node(into, paths)
         if len(into) == before or self.at(*_VERB_STARTS):
@@ -116,6 +132,8 @@ class TripleReader(Cursor):
             while True:
                 position = len(into)
                 into.insert(position, Triple(subject, verb, self._node(into, paths)))
+                if self.at_text("{|", "~"):
+                    raise self.triple_term_error()
                 if not self.accept(","):
                     break
             if not self.at(";"):
@@ -129,7 +147,7 @@ class TripleReader(Cursor):
         if self.at("variable"):
             return self.variable()
         if self.at("blank"):
-            return hidden(self.advance().text)
+            return self._labelled_blank_node()
         if not self.at("[", "("):
             return self.constant("a variable, an IRI, a literal or a blank node")
         with self.nested():
@@ -140,6 +158,16 @@ class TripleReader(Cursor):
                 self._properties(node, into, paths)
             self.expect("]")
             return node
+
+    def _labelled_blank_node(self) -> Var:
+        """A label belongs to one basic graph pattern (SPARQL 1.1, section 4.1.4)."""
+        label = self.token.text
+        if label in self.labels_in_query and label not in self.labels_in_pattern:
+            hint = "Use a variable to join the two patterns, or else two labels."
+            raise self.error(f"{label} is used in two basic graph patterns", hint=hint)
+        self.labels_in_query.add(label)
+        self.labels_in_pattern.add(label)
+        return hidden(self.advance().text)
 
     def _collection(self, into: list[Triple], paths: bool) -> Term:
         cells: list[Term] = []
@@ -185,12 +213,12 @@ class TripleReader(Cursor):
     def _negated_set(self) -> Path:
         forward: list[Const] = []
         backward: list[Const] = []
-        listed = self.accept("(")
-        while not (listed and not forward and not backward and self.at(")")):
+        bracketed = self.accept("(")
+        while not (bracketed and not forward and not backward and self.at(")")):
             (backward if self.accept("^") else forward).append(self._property())
-            if not (listed and self.accept("|")):
+            if not (bracketed and self.accept("|")):
                 break
-        if listed:
+        if bracketed:
             self.expect(")")
         forwards = Path("!", tuple(forward))
         backwards = Path("^", (Path("!", tuple(backward)),))
@@ -200,7 +228,7 @@ class TripleReader(Cursor):
 
 
 def _resolve(reference: str, base: str) -> str:
-    """By pyoxigraph, so that a query and a document resolve an IRI alike."""
+    """Resolve a relative IRI. pyoxigraph does it, so that queries and documents agree."""
     from pyoxigraph import RdfFormat, parse
 
     triple = next(parse(f"<{reference}> a <> .", RdfFormat.TURTLE, base_iri=base))
