@@ -9,7 +9,7 @@ from bench.database import load, time_queries, warmed, write_facts
 from bench.overheads import compile_times
 from bench.run import MAIN, Run
 from bench.timing import Timing, mean, print_table, shown
-from omqa.logic.namespaces import RDF_TYPE
+from omqa.core.namespaces import RDF_TYPE
 
 _TRANSACTION_FACTS = 100
 _CHANGED_SHARE = 0.01

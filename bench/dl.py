@@ -23,9 +23,9 @@ from bench.database import TUNED
 from bench.timing import print_table
 from bench.workloads import SHARED
 from omqa.client.throwaway import Server
-from omqa.logic.atoms import Atom
-from omqa.logic.owl import Owl
-from omqa.logic.terms import Const
+from omqa.core.atoms import Atom
+from omqa.core.owl import Owl
+from omqa.core.terms import Const
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import atoms_of
 

@@ -8,7 +8,7 @@ from bench.minimised import minimised, parsed
 from bench.run import MAIN, Run
 from bench.saturation import Saturation
 from bench.timing import Timing, mean, print_table, shown
-from omqa.logic.namespaces import local_name
+from omqa.core.namespaces import local_name
 
 _FORMS = ("ucq", "uscq", "jucq")
 _PRUNINGS = {"REF": "none", "DB": "database", "S": "omega"}

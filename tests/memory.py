@@ -3,22 +3,22 @@
 from collections import Counter
 from itertools import count
 
-from omqa.compiler.context import Context
-from omqa.compiler.options import Options
 from omqa.compiler.passes import compile_queries
-from omqa.logic.algebra import Call, InBlocks, Tagged, Union, Values, binds
-from omqa.logic.atoms import STORED_TERM, Atom, Predicate, substitute
-from omqa.logic.homomorphism import match
-from omqa.logic.namespaces import local_name
-from omqa.logic.printing import Printer
-from omqa.logic.terms import IRI
+from omqa.core.algebra import Call, InBlocks, Tagged, Union, Values, binds
+from omqa.core.atoms import STORED_TERM, Atom, Predicate, substitute
+from omqa.core.blocks import BLOCK_SHIFT, block_of
+from omqa.core.context import Context
+from omqa.core.homomorphism import match
+from omqa.core.layout import Layout, Location
+from omqa.core.namespaces import local_name
+from omqa.core.options import Options
+from omqa.core.printing import Printer
+from omqa.core.summary import Summary
+from omqa.core.terms import IRI
 from omqa.ontology.compile import compile_theory
-from omqa.plan.layout import Layout, Location
-from omqa.summary.blocks import BLOCK_SHIFT, block_of
-from omqa.summary.summary import Summary
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import atoms_of
-from omqa.syntax.rule_query import read_query
+from omqa.translate.rule_query import read_query
 
 
 class Memory:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from omqa.logic.namespaces import RDF_TYPE
+from omqa.core.namespaces import RDF_TYPE
 
 NAMESPACE = "http://example.org/campus#"
 FIELDS = [

@@ -13,11 +13,11 @@ from omqa.client.foreign.remote import Remotes
 from omqa.client.foreign.schema import definitions, table_names
 from omqa.client.foreign.table import Column, Condition, ForeignTable
 from omqa.client.throwaway import Server
+from omqa.core.atoms import Predicate
 from omqa.errors import BadValue, NotPermitted, UnknownName
 from omqa.extension.install import library_folder
 from omqa.extension.library import make_readable
 from omqa.extension.postgres import find_postgres
-from omqa.logic.atoms import Predicate
 
 SKY = "http://example.org/sky#"
 MORE = """

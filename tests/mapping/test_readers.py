@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from omqa.core.namespaces import STANDARD_PREFIXES, XSD
 from omqa.errors import OmqaError
-from omqa.logic.namespaces import STANDARD_PREFIXES, XSD
-from omqa.mapping.model import Mapping, target_text
-from omqa.syntax.obda import read_obda
-from omqa.syntax.r2rml import read_r2rml
-from omqa.syntax.targets import Names, read_target
+from omqa.syntax.mappings.model import Mapping, target_text
+from omqa.syntax.mappings.obda import read_obda
+from omqa.syntax.mappings.r2rml import read_r2rml
+from omqa.syntax.mappings.targets import Names, read_target
 
 OBDA = """; made by hand
 [PrefixDeclaration]

@@ -5,7 +5,7 @@ from itertools import product
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from omqa.logic.terms import IRI
+from omqa.core.terms import IRI
 from omqa.mapping.kinds import INTEGER, TEXT
 from omqa.mapping.lexical import iri_safe
 from omqa.mapping.shapes import Shape, are_aligned, is_injective, overlap, values_of

@@ -1,3 +1,3 @@
-from tests.schema.shorthand import load
+from tests.rewrite.schema.shorthand import load
 
 __all__ = ["load"]

@@ -10,7 +10,7 @@ from tests.oracle import ontologies, writing
 from tests.oracle.chase import Oracle, variables
 from tests.oracle.data import random_facts
 from tests.oracle.seeds import seeds
-from tests.schema.shorthand import short
+from tests.rewrite.schema.shorthand import short
 
 SOME_B = "[ owl:onProperty :p ; owl:someValuesFrom :B ]"
 # Axioms and facts, then the witnesses.

@@ -11,7 +11,7 @@ from tests.oracle import ontologies, writing
 from tests.oracle.chase import NAMESPACE, Oracle, name
 from tests.oracle.data import random_facts, random_query
 from tests.oracle.seeds import seeds
-from tests.schema.shorthand import PROLOGUE
+from tests.rewrite.schema.shorthand import PROLOGUE
 
 
 def why(db, query, *answer):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from omqa.client.output import visible
-from omqa.logic.namespaces import local_name
+from omqa.core.namespaces import local_name
 
 SummaryFact = tuple[str, Sequence[str], int | None]
 """A row of omqa_summary. A mapping that is not counted has no number."""

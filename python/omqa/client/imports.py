@@ -7,8 +7,8 @@ from typing import NamedTuple
 from urllib.parse import unquote, urljoin, urlsplit
 from xml.etree import ElementTree
 
+from omqa.core.namespaces import local_name
 from omqa.errors import OmqaError, ParseError
-from omqa.logic.namespaces import local_name
 from omqa.syntax.document import read_document
 from omqa.syntax.source import Source
 

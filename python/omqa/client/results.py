@@ -14,9 +14,9 @@ from xml.sax.saxutils import escape, quoteattr
 
 import pyoxigraph
 
+from omqa.core.namespaces import XSD_STRING
+from omqa.core.terms import BLANK, IRI, Const
 from omqa.errors import NotSupported
-from omqa.logic.namespaces import XSD_STRING
-from omqa.logic.terms import BLANK, IRI, Const
 
 Results = Mapping[str, Any]
 JsonTerm = Mapping[str, str]

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from omqa.compiler.context import Context
 from omqa.compiler.forms import Covering, distribute, distribute_fragments
 from omqa.compiler.pruning import leaves
-from omqa.logic.algebra import Goal, Program, goals_within
-from omqa.logic.atoms import Atom
-from omqa.logic.rules import CQ
+from omqa.core.algebra import Goal, Program, goals_within
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
+from omqa.core.rules import CQ
 from omqa.plan.bundles import Bundle
 from omqa.plan.cost_model import CostModel
 from omqa.rewrite.ucq import count_queries

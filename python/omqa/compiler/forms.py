@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Conjunction, Program, Union
-from omqa.logic.rules import CQ
+from omqa.core.algebra import Conjunction, Program, Union
+from omqa.core.context import Context
+from omqa.core.rules import CQ
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
 from omqa.plan.counting import MatchCounter

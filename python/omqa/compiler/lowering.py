@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Program, goals_within
-from omqa.logic.atoms import STORED_TERM, Atom
+from omqa.core.algebra import Program, goals_within
+from omqa.core.atoms import STORED_TERM, Atom
+from omqa.core.context import Context
 from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Plan

@@ -20,13 +20,13 @@ from sqlglot import exp
 
 from omqa.compiler import forms
 from omqa.compiler.choice import choose_form
-from omqa.compiler.context import Context
 from omqa.compiler.lowering import lower, reads_mappings, with_mappings
 from omqa.compiler.pruning import leaves, prune_by_omega, prune_by_summary
-from omqa.logic.algebra import Conjunction, InBlocks, Program, goals_within
-from omqa.logic.atoms import TRIPLE, variables
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK
+from omqa.core.algebra import Conjunction, InBlocks, Program, goals_within
+from omqa.core.atoms import TRIPLE, variables
+from omqa.core.context import Context
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK
 from omqa.ontology.gaps import warnings_for
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel

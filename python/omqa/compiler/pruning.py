@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import cache
 
-from omqa.compiler.context import Context
 from omqa.compiler.lowering import lower, with_mappings
-from omqa.logic.algebra import Conjunction, Program, Union, constants_within, goals_within
-from omqa.logic.atoms import Atom
+from omqa.core.algebra import Conjunction, Program, Union, constants_within, goals_within
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Plan
 from omqa.sqlgen.parameters import Template

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_queries
+from omqa.core.context import Context
 from omqa.sqlgen.answers import limited
 from omqa.sqlgen.encoding import Relation
-from omqa.syntax.bind import Bind
 from omqa.syntax.query_text import query_syntax
-from omqa.syntax.rule_query import read_query
+from omqa.translate.bind import Bind
+from omqa.translate.rule_query import read_query
 
 
 class Answers(NamedTuple):

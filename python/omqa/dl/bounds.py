@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.rules import CQ
 from omqa.dl.concepts import TOP, Concept, Range, predicates_of, relaxed
 from omqa.dl.evaluation import Evaluation
 from omqa.dl.extension import extension, restricting
 from omqa.dl.question import Question
 from omqa.dl.reasoning import Reasoning
 from omqa.dl.tables import NO_ROWS, Rows
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.rules import CQ
 
 # The answers that the Horn axioms give by rewriting, and whether those are all there are.
 Rewriting = Callable[[Sequence[CQ]], tuple[Rows, bool]]

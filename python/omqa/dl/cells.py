@@ -15,15 +15,15 @@ from fractions import Fraction
 from itertools import combinations, islice, product
 from typing import cast
 
+from omqa.core.atoms import INTERNAL, Predicate
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.namespaces import OWL, XSD, XSD_STRING
+from omqa.core.owl import Owl
+from omqa.core.terms import IRI, Const
 from omqa.dl import literals
 from omqa.dl.concepts import BOTTOM, Concept, Inclusion, Named, One, Range, all_of, any_of, name_of
 from omqa.dl.literals import Value, contains, facets_of, value_of
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import INTERNAL, Predicate
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import OWL, XSD, XSD_STRING
-from omqa.logic.owl import Owl
-from omqa.logic.terms import IRI, Const
 
 # Whether a value is in each of the ranges.
 Signature = tuple[bool, ...]

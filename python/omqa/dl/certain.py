@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from omqa.core.atoms import SAME_AS, THING
+from omqa.core.rules import Rule
 from omqa.dl.bounds import Bounds, compute_bounds
 from omqa.dl.chase import frontier, unsettled
 from omqa.dl.checks import Check, Checks, plan_checks
@@ -14,8 +16,6 @@ from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.statements import Match
 from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows
 from omqa.errors import Message
-from omqa.logic.atoms import SAME_AS, THING
-from omqa.logic.rules import Rule
 from omqa.ontology.gaps import axiom_text
 
 _FEW_INDIVIDUALS = 5000

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
+from omqa.core.atoms import variables
+from omqa.core.rules import Rule
+from omqa.core.terms import Var
 from omqa.dl.clauses import Atoms, Clauses, Count, Demand, Limit, Split
 from omqa.dl.concepts import name_of
 from omqa.dl.statements import ALIAS, Match
 from omqa.dl.tables import Rows
 from omqa.dl.world import World, index_rules
-from omqa.logic.atoms import variables
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Var
 
 Clause = Demand | Split | Limit
 # For each clause that was found satisfied, the sizes of what it reads at that time.

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from omqa.core.atoms import INTERNAL, SAME_AS, THING, Atom, Predicate, variables
+from omqa.core.rules import CQ
+from omqa.core.terms import IRI, Const, Term, Var
 from omqa.dl.bounds import Bounds
 from omqa.dl.concepts import Concept, Named, Role, all_of, any_of, some
 from omqa.dl.evaluation import Evaluation
@@ -10,9 +13,6 @@ from omqa.dl.question import Question
 from omqa.dl.reasoning import TOP_PROPERTY, Reasoning
 from omqa.dl.rolling import NotATree, components, roll_up
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import INTERNAL, SAME_AS, THING, Atom, Predicate, variables
-from omqa.logic.rules import CQ
-from omqa.logic.terms import IRI, Const, Term, Var
 
 # Whether the individual is certainly a member.
 Check = tuple[Const, Concept]

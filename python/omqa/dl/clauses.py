@@ -9,6 +9,19 @@ from itertools import combinations, count, product
 from math import prod
 from typing import NamedTuple
 
+from omqa.core.atoms import (
+    DIFFERENT_FROM,
+    INTERNAL,
+    NOTHING,
+    SAME_AS,
+    THING,
+    Atom,
+    Predicate,
+    variables,
+)
+from omqa.core.homomorphism import unify
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var, iri
 from omqa.dl.concepts import (
     TOP,
     And,
@@ -33,19 +46,6 @@ from omqa.dl.concepts import (
 from omqa.dl.expressions import ANY_LITERAL, Expressions
 from omqa.dl.ontology import Statement
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import (
-    DIFFERENT_FROM,
-    INTERNAL,
-    NOTHING,
-    SAME_AS,
-    THING,
-    Atom,
-    Predicate,
-    variables,
-)
-from omqa.logic.homomorphism import unify
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var, iri
 from omqa.ontology.clauses import X, Y, Z
 
 Atoms = tuple[Atom, ...]

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.owl import Owl
-from omqa.logic.terms import Const, Term
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.owl import Owl
+from omqa.core.terms import Const, Term
 
 DataRange = Owl | Const
 

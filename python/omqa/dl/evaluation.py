@@ -7,6 +7,9 @@ together the join of theirs. Unnamed terms take part in the join, and are droppe
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Atom, Predicate
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.dl import statements
 from omqa.dl.clauses import UNNAMED_VALUE, Atoms
 from omqa.dl.concepts import (
@@ -28,9 +31,6 @@ from omqa.dl.shortcuts import recognised
 from omqa.dl.statements import Match, Slot
 from omqa.dl.tables import NO_ROWS, Rows
 from omqa.dl.world import World
-from omqa.logic.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Atom, Predicate
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import X, Y
 
 _IDENTICAL = Predicate(INTERNAL + "asked identical", 2)

@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from typing import cast
 
+from omqa.core.atoms import NOTHING, THING, Predicate
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.namespaces import RDFS
+from omqa.core.owl import Axiom, Owl
+from omqa.core.terms import Const, iri
 from omqa.dl.concepts import (
     BOTTOM,
     TOP,
@@ -24,11 +29,6 @@ from omqa.dl.concepts import (
 from omqa.dl.literals import check_facet, facets_of
 from omqa.errors import NotSupported
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import NOTHING, THING, Predicate
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import RDFS
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.terms import Const, iri
 from omqa.ontology.signature import Expression
 
 ANY_LITERAL = Range(iri(RDFS + "Literal"))

@@ -7,6 +7,9 @@ rules do the realising: they find most of these atoms, and need no reasoner.
 
 from collections.abc import Mapping
 
+from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom, Predicate, variables
+from omqa.core.rules import CQ
+from omqa.core.terms import Const, Term, Var
 from omqa.dl.chase import chase
 from omqa.dl.clauses import Clauses, spelled
 from omqa.dl.concepts import Concept, One, Range, name_of
@@ -14,9 +17,6 @@ from omqa.dl.reasoning import Reasoning
 from omqa.dl.shortcuts import shortcuts
 from omqa.dl.statements import Match
 from omqa.dl.world import Clash, World, index_rules
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom, Predicate, variables
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Term, Var
 
 _MOST_UNNAMED = 200
 # For each variable, or each pair of them.

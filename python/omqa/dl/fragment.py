@@ -5,6 +5,10 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple, TypeGuard
 
+from omqa.core.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
+from omqa.core.graphs import reachable
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var, iri
 from omqa.dl.concepts import (
     BOTTOM,
     AtLeast,
@@ -23,10 +27,6 @@ from omqa.dl.ontology import SAME_VALUE, Ontology, Statement
 from omqa.dl.reasoning import TOP_PROPERTY
 from omqa.dl.rolling import NotATree, components, roll_up
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
-from omqa.logic.graphs import reachable
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var, iri
 
 
 class Chain(NamedTuple):

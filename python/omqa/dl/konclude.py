@@ -17,10 +17,10 @@ from time import monotonic
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError, SubElement, parse, tostring
 
+from omqa.core.namespaces import OWL
 from omqa.dl.process import Limits, run_limited
 from omqa.dl.reasoner import Check, Problem, ReasonerFailed, ReasonerMissing
 from omqa.interrupts import checkpoint
-from omqa.logic.namespaces import OWL
 
 # With these on, it hangs or errs on about one small random ontology in eight.
 FAULTY_OPTIMIZATIONS = (

@@ -7,12 +7,12 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.namespaces import OWL, RDF, XSD, XSD_STRING, local_name
+from omqa.core.owl import Owl
+from omqa.core.terms import Const
 from omqa.dl.concepts import DataRange
 from omqa.errors import NotSupported
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import OWL, RDF, XSD, XSD_STRING, local_name
-from omqa.logic.owl import Owl
-from omqa.logic.terms import Const
 
 NUMBER, INSTANT, LOCAL_TIME = OWL + "real", XSD + "dateTimeStamp", XSD + "dateTime"
 DOUBLE, FLOAT, DATE, BOOLEAN = (XSD + name for name in ("double", "float", "date", "boolean"))

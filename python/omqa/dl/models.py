@@ -13,6 +13,8 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
+from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, Predicate
+from omqa.core.terms import Const
 from omqa.dl.chase import Clause, Settled, frontier, sizes_read, unmet
 from omqa.dl.clauses import Case, Clauses, Demand, Limit, Split
 from omqa.dl.concepts import AtLeast, complement, name_of
@@ -21,8 +23,6 @@ from omqa.dl.statements import ALIAS, Match
 from omqa.dl.tables import Rows
 from omqa.dl.world import Clash, World
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, Predicate
-from omqa.logic.terms import Const
 from omqa.ontology.clauses import X, Y, Z
 
 # Each split with its cases in the order in which to try them.

@@ -4,6 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import cast
 
+from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Predicate
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Var
 from omqa.dl.concepts import (
     BOTTOM,
     TOP,
@@ -21,10 +25,6 @@ from omqa.dl.concepts import (
 from omqa.dl.expressions import Expressions
 from omqa.errors import NotSupported
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Predicate
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Var
 from omqa.ontology.clauses import LITERAL, X, Y, Z
 from omqa.ontology.signature import Expression
 from omqa.ontology.translate import translate

@@ -9,6 +9,9 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import TypeGuard
 
+from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, NOTHING, SAME_AS, THING, Predicate
+from omqa.core.owl import Owl
+from omqa.core.terms import Const, iri
 from omqa.dl.cells import Cells
 from omqa.dl.checks import OBSERVER, OBSERVES, Check, Checks
 from omqa.dl.concepts import (
@@ -40,9 +43,6 @@ from omqa.dl.ontology import all_different
 from omqa.dl.reasoner import Problem
 from omqa.dl.reasoning import ASSERTED, TOP_PROPERTY, Reasoning
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, INTERNAL, NOTHING, SAME_AS, THING, Predicate
-from omqa.logic.owl import Owl
-from omqa.logic.terms import Const, iri
 
 Expression = Owl | Const
 

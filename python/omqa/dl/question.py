@@ -6,24 +6,24 @@ from itertools import product
 from typing import NamedTuple
 
 from omqa import limits
-from omqa.compiler.context import Context
+from omqa.core.atoms import TRIPLE, Atom, Predicate, substitute, variables
+from omqa.core.context import Context
+from omqa.core.namespaces import OWL, RDF_TYPE
+from omqa.core.owl import Owl
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK, Const, Term, Var, iri
 from omqa.dl.concepts import Concept, Named
 from omqa.dl.expressions import Expressions
 from omqa.errors import LimitExceeded, NotSupported, ParseError
-from omqa.logic.atoms import TRIPLE, Atom, Predicate, substitute, variables
-from omqa.logic.namespaces import OWL, RDF_TYPE
-from omqa.logic.owl import Owl
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK, Const, Term, Var, iri
 from omqa.ontology.clauses import name_of
 from omqa.rewrite.triples import triple_atom
-from omqa.syntax import sparql_tree as tree
-from omqa.syntax.bind import Bind, check_bound_variables
 from omqa.syntax.facts import key_of
-from omqa.syntax.names import known_prefixes, notice_if_unknown
-from omqa.syntax.owl_graph import CONSTRUCTORS, Graph, Malformed
+from omqa.syntax.owl.graph import CONSTRUCTORS, Graph, Malformed
 from omqa.syntax.query_text import query_syntax
-from omqa.syntax.rule_query import read_query
+from omqa.syntax.sparql import tree
+from omqa.translate.bind import Bind, check_bound_variables
+from omqa.translate.names import known_prefixes, notice_if_unknown
+from omqa.translate.rule_query import read_query
 
 _HINT = "They take triple patterns, class expressions and UNION. Do the rest in SQL."
 _CONSTRUCTS = {tree.Table: "VALUES", tree.Select: "a subquery"}
@@ -88,7 +88,7 @@ def _with_head(query: CQ, more: Sequence[Var]) -> CQ:
 
 
 def _from_sparql(text: str, context: Context, bind: Bind) -> Question:
-    from omqa.syntax.sparql import parse_sparql
+    from omqa.syntax.sparql.parser import parse_sparql
 
     query = parse_sparql(text, known_prefixes(context.knowledge))
     select = query.select

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from omqa.core.owl import Owl
+from omqa.core.terms import Const
 from omqa.errors import OmqaError
-from omqa.logic.owl import Owl
-from omqa.logic.terms import Const
 
 # An individual and a named class.
 Check = tuple[Const, Const]

@@ -4,6 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
+from omqa.core.atoms import DIFFERENT_FROM, NOTHING, THING, Atom, Predicate
+from omqa.core.namespaces import OWL
+from omqa.core.owl import Axiom
+from omqa.core.rules import Rule
+from omqa.core.terms import Const
 from omqa.dl.cells import Cells, has_patterns
 from omqa.dl.chase import chase, sizes_read, strengthened
 from omqa.dl.clauses import ANYONE, Clauses, spelled
@@ -17,11 +22,6 @@ from omqa.dl.tables import Tables
 from omqa.dl.world import Clash, World, index_rules
 from omqa.errors import Message, OmqaError
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, NOTHING, THING, Atom, Predicate
-from omqa.logic.namespaces import OWL
-from omqa.logic.owl import Axiom
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const
 from omqa.ontology.clauses import X, Y
 from omqa.ontology.gaps import axiom_text
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, Atom, Predicate
+from omqa.core.terms import Const, Term, Var
 from omqa.dl.concepts import Concept, Loop, Named, One, Role, all_of, complement, some
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, Atom, Predicate
-from omqa.logic.terms import Const, Term, Var
 
 
 class NotATree(Exception):

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
+from omqa.core.atoms import DIFFERENT_FROM, THING, Atom, Predicate, variables
+from omqa.core.rules import Rule
+from omqa.core.terms import Var
 from omqa.dl.clauses import Clauses, Count, Split
 from omqa.dl.concepts import TOP, AtLeast, AtMost, Concept, Named, Not, complement, name_of
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import DIFFERENT_FROM, THING, Atom, Predicate, variables
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Var
 from omqa.ontology.clauses import X, Y
 
 # Longer joins cost more than they save.

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlglot import exp
 
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.terms import BLANK, Term, Var
 from omqa.dl.clauses import Atoms, Count
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.terms import BLANK, Term, Var
 from omqa.plan.operators import Formula, Join, Scan
 from omqa.sqlgen.select import column, column_names, join_sql, select
 

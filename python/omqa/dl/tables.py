@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any, NamedTuple, Protocol
 
+from omqa.core.atoms import SAME_AS, Predicate
+from omqa.core.terms import INDIVIDUAL_TAGS, IRI, Const
 from omqa.dl import statements
 from omqa.dl.ontology import SAME_VALUE
 from omqa.dl.statements import ALIAS, Slot
-from omqa.logic.atoms import SAME_AS, Predicate
-from omqa.logic.terms import INDIVIDUAL_TAGS, IRI, Const
 from omqa.sqlgen.select import column_names
 
 # Ids of the dictionary are lower, and those of mapped terms negative.

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple, cast
 
+from omqa.core.atoms import SAME_AS, Atom, Predicate, variables
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.dl import statements
 from omqa.dl.clauses import Atoms
 from omqa.dl.literals import value_of
 from omqa.dl.statements import ALIAS, Match, Slot, abstracted
 from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows, Tables
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import SAME_AS, Atom, Predicate, variables
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import X, Y
 
 _NO_END = 2**63 - 1

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import RDF_TYPE
-from omqa.logic.terms import Const, Term
+from omqa.core.atoms import Predicate
+from omqa.core.namespaces import RDF_TYPE
+from omqa.core.terms import Const, Term
 from omqa.mapping.cells import Cell, shaped, text_of
 from omqa.mapping.kinds import TEXT, Reading, SqlType, reading
-from omqa.mapping.model import SCHEME, Pattern, TermMap
 from omqa.mapping.selects import Input, Select, UserTable
 from omqa.mapping.shapes import Shape, any_text, same_value
 from omqa.mapping.sources import Expression, Source
 from omqa.mapping.values import NOT_NULL, Column, Operator, Value, concatenate, text
+from omqa.syntax.mappings.model import SCHEME, Pattern, TermMap
 
 _EQUALITY = re.compile(r"_0 = _1|(CAST\(\(_0\) AS TEXT\) = CAST\(\(_1\) AS TEXT\))")
 _IF_ABSOLUTE = Operator("CASE WHEN _0 ~ _1 THEN _0 ELSE _2 END")

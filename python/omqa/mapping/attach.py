@@ -6,13 +6,13 @@ With `name` also mapped from a table, `name(x, n)` becomes `(name(x, n) | ^name^
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Conjunction, Goal, Program, Union, goals_within
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
+from omqa.core.namespaces import XSD, XSD_STRING, local_name
+from omqa.core.terms import Const, Var
 from omqa.errors import Message
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Program, Union, goals_within
-from omqa.logic.atoms import Atom
-from omqa.logic.namespaces import XSD, XSD_STRING, local_name
-from omqa.logic.terms import Const, Var
 from omqa.rewrite.datalog_tables import is_tabled
 from omqa.rewrite.respelling import Speller
 

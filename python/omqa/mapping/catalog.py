@@ -4,15 +4,15 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+from omqa.core.atoms import INTERNAL, TRIPLE, Predicate
+from omqa.core.namespaces import RDF_TYPE, local_name
+from omqa.core.summary import MIXED_LITERALS, Summary
+from omqa.core.terms import IRI, Const, Term, Var, iri
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import INTERNAL, TRIPLE, Predicate
-from omqa.logic.namespaces import RDF_TYPE, local_name
-from omqa.logic.terms import IRI, Const, Term, Var, iri
 from omqa.mapping.assertions import Assertion, MappedTable, View
 from omqa.mapping.selects import Opaque, estimate
 from omqa.mapping.shapes import Shape, Verbatim, overlap, same_value
 from omqa.mapping.sources import Definition, Source
-from omqa.summary.summary import MIXED_LITERALS, Summary
 
 # The blocks of stored terms are below this.
 FIRST_BLOCK = 2048

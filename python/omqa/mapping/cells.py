@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from omqa.logic.terms import BLANK, Const
+from omqa.core.terms import BLANK, Const
 from omqa.mapping.kinds import DECIMAL, INTEGER, STRINGS
 from omqa.mapping.shapes import (
     Shape,

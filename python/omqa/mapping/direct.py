@@ -4,10 +4,10 @@ from collections.abc import Mapping as ByName
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omqa.logic.namespaces import RDF_TYPE
-from omqa.logic.terms import BLANK, IRI, iri
+from omqa.core.namespaces import RDF_TYPE
+from omqa.core.terms import BLANK, IRI, iri
 from omqa.mapping.lexical import iri_safe
-from omqa.mapping.model import (
+from omqa.syntax.mappings.model import (
     Mapping,
     Reference,
     TermMap,

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from sqlglot import exp
 
-from omqa.logic.atoms import TRIPLE, Predicate
-from omqa.logic.namespaces import RDF_TYPE
-from omqa.logic.terms import IRI, iri
+from omqa.core.atoms import TRIPLE, Predicate
+from omqa.core.namespaces import RDF_TYPE
+from omqa.core.terms import IRI, iri
 from omqa.mapping.assertions import Assertion
 from omqa.mapping.cells import Cell, Texts, constant_cell, encoding_of, text_of
 from omqa.mapping.plans import joins_of

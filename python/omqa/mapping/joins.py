@@ -10,8 +10,8 @@ from itertools import islice, product
 from math import prod
 from typing import NamedTuple
 
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Const, Term, Var
 from omqa.mapping.cells import (
     Cell,
     Form,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from omqa.logic.namespaces import XSD
+from omqa.core.namespaces import XSD
 from omqa.mapping import lexical
 from omqa.mapping.values import Operator, Value
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Values
+from omqa.core.context import Context
+from omqa.core.terms import Const, Term
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Values
-from omqa.logic.terms import Const, Term
 from omqa.mapping.cells import Cell, Form, Ids, constant_cell, convert, is_constant
 from omqa.mapping.joins import Operand, operand
 from omqa.mapping.selects import Listed, Select, by_forms, reading, whole_row

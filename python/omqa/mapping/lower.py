@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations, count
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Call, Conjunction, Goal, Program, Tagged, Union, Values, goals_within
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.context import Context
+from omqa.core.graphs import components
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Tagged, Union, Values, goals_within
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.graphs import components
-from omqa.logic.terms import Const, Term, Var
 from omqa.mapping.cells import Form, common_form, encoding_of, may_meet
 from omqa.mapping.containment import minimise
 from omqa.mapping.joins import Operand, join, operand

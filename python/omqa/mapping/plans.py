@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from sqlglot import exp
 
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Var
 from omqa.mapping.selects import (
     Classes,
     Input,

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Sequence
 
-from omqa.mapping.model import quoted, unquoted
 from omqa.mapping.sources import Stamp
+from omqa.syntax.mappings.model import quoted, unquoted
 
 _NAME = r'(?:(?>(?:"[^"]*")+)|[a-z_][a-z0-9_]*+)'
 # In PostgreSQL's rendering keywords are in capitals, so a name after a table is its alias.

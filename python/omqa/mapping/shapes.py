@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import XSD
-from omqa.logic.terms import BLANK, Const
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.namespaces import XSD
+from omqa.core.terms import BLANK, Const
 from omqa.mapping import patterns
 from omqa.mapping.kinds import DECIMAL, DOUBLE, INTEGER, TEXT, UUID, Kind
 from omqa.mapping.lexical import iri_safe

@@ -3,9 +3,9 @@
 import json
 from typing import Any, NamedTuple
 
-from omqa.logic.atoms import Predicate
+from omqa.core.atoms import Predicate
 from omqa.mapping.kinds import SqlType
-from omqa.mapping.model import Pattern, TermMap
+from omqa.syntax.mappings.model import Pattern, TermMap
 
 
 class Expression(NamedTuple):

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Conjunction, Tagged, Union, constants_within, goals_within
-from omqa.logic.atoms import Atom
-from omqa.logic.terms import BLANK, Const
+from omqa.core.algebra import Conjunction, Tagged, Union, constants_within, goals_within
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
+from omqa.core.terms import BLANK, Const
 from omqa.mapping.cells import Cell, Ids, Tags, Texts
 from omqa.mapping.selects import Select, StoredFacts, reading
 from omqa.mapping.shapes import any_text

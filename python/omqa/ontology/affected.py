@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from omqa.core.atoms import THING, Predicate
+from omqa.core.rules import Rule
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import THING, Predicate
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Var
 
 Position = tuple[Predicate, int]
 

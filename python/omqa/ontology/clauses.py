@@ -5,13 +5,13 @@ from itertools import product
 from math import prod
 from typing import NamedTuple, cast
 
+from omqa.core.atoms import INTERNAL, NOTHING, SAME_AS, THING, Atom, Predicate, atom, variables
+from omqa.core.homomorphism import unify
+from omqa.core.namespaces import OWL, RDFS
+from omqa.core.owl import Owl
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var, iri
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import INTERNAL, NOTHING, SAME_AS, THING, Atom, Predicate, atom, variables
-from omqa.logic.homomorphism import unify
-from omqa.logic.namespaces import OWL, RDFS
-from omqa.logic.owl import Owl
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var, iri
 from omqa.ontology.signature import Expression, concluded
 
 Atoms = tuple[Atom, ...]

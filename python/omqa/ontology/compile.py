@@ -3,13 +3,14 @@
 from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from omqa.core.atoms import Predicate
+from omqa.core.datatypes import is_datatype
+from omqa.core.graphs import reachable
+from omqa.core.owl import Axiom
+from omqa.core.rules import Rule
+from omqa.core.terms import Const
+from omqa.core.theory import Gap, Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.graphs import reachable
-from omqa.logic.owl import Axiom
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const
 from omqa.ontology.clauses import Loss, X
 from omqa.ontology.datatypes import wider_datatypes
 from omqa.ontology.gaps import axiom_text
@@ -18,7 +19,6 @@ from omqa.ontology.roles import Roles
 from omqa.ontology.saturate import BUDGET
 from omqa.ontology.signature import mentioned
 from omqa.ontology.sorting import sort_rules
-from omqa.ontology.theory import Gap, Theory
 from omqa.ontology.translate import translate
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import OWL, RDF, XSD
+from omqa.core.atoms import Predicate
+from omqa.core.namespaces import OWL, RDF, XSD
 from omqa.ontology.clauses import LITERAL
 
 _LINEAGES = (

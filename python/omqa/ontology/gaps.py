@@ -4,21 +4,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from omqa.compiler.context import Context
+from omqa.core.atoms import SAME_AS, STRUCTURAL, THING, TRIPLE, Atom, Predicate
+from omqa.core.blocks import EVERY_BLOCK, bit_set, block_of
+from omqa.core.context import Context
+from omqa.core.graphs import reachable
+from omqa.core.namespaces import OWL, RDF_TYPE, RDFS
+from omqa.core.owl import Axiom
+from omqa.core.printing import rule_text
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import INDIVIDUAL_TAGS, Const, Term, Var
+from omqa.core.theory import Gap, Theory
 from omqa.errors import Message
-from omqa.logic.atoms import SAME_AS, STRUCTURAL, THING, TRIPLE, Atom, Predicate
-from omqa.logic.graphs import reachable
-from omqa.logic.namespaces import OWL, RDF_TYPE, RDFS
-from omqa.logic.owl import Axiom
-from omqa.logic.printing import rule_text
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
 from omqa.ontology.affected import Position
 from omqa.ontology.clauses import X, Y
 from omqa.ontology.spellings import may_be_respelled
-from omqa.ontology.theory import Gap, Theory
 from omqa.ontology.translate import Support, translate
-from omqa.summary.blocks import EVERY_BLOCK, bit_set, block_of
 
 _MOST_NAMED = 3
 _MOST_LISTED = 20

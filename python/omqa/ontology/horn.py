@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.forest import Automaton, Forest, Role, role_from
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term
 from omqa.ontology.clauses import IDENTICAL, X, Y, simplified
-from omqa.ontology.forest import Automaton, Forest, Role, role_from
 from omqa.ontology.normalize import Chain, is_edge, is_ground, made_up
 from omqa.ontology.roles import Roles
 from omqa.ontology.saturate import Saturation

@@ -13,12 +13,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
 
-from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
-from omqa.logic.namespaces import local_name
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var, iri
+from omqa.core.atoms import INTERNAL, Atom, Predicate, variables
+from omqa.core.forest import Role, role_from
+from omqa.core.namespaces import local_name
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var, iri
 from omqa.ontology.clauses import IDENTICAL, X, Y
-from omqa.ontology.forest import Role, role_from
 
 
 class Chain(NamedTuple):

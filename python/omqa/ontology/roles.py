@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
+from omqa.core.forest import Automaton, Role
 from omqa.interrupts import checkpoint
-from omqa.ontology.forest import Automaton, Role
 from omqa.ontology.normalize import Chain
 
 # Automata nest, and so can grow exponentially.

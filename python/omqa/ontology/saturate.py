@@ -13,15 +13,15 @@ from heapq import heappop, heappush
 from math import inf
 from typing import NamedTuple
 
+from omqa.core.atoms import THING, Atom
+from omqa.core.blocks import members
+from omqa.core.datatypes import is_datatype
+from omqa.core.forest import Condition, Label, Role, Witness, role_from
+from omqa.core.rules import Rule
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import THING, Atom
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.rules import Rule
 from omqa.ontology.clauses import X, Y
-from omqa.ontology.forest import Condition, Label, Role, Witness, role_from
 from omqa.ontology.normalize import is_edge, is_ground
 from omqa.ontology.roles import Roles
-from omqa.summary.blocks import members
 
 # The most conditions to try. Inferences without conditions are polynomial, and always finish.
 BUDGET = 3_000_000

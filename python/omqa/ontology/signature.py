@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from omqa.logic.atoms import Predicate
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const
+from omqa.core.atoms import Predicate
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import Rule
+from omqa.core.terms import Const
 
 Expression = Owl | Const | int
 # A predicate, and whether it occurs positively: as something concluded rather than asked for.

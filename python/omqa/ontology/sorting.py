@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from omqa.core.atoms import THING, Predicate
+from omqa.core.forest import Forest
+from omqa.core.graphs import components, reachable
+from omqa.core.owl import Axiom
+from omqa.core.rules import Rule
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import THING, Predicate
-from omqa.logic.graphs import components, reachable
-from omqa.logic.owl import Axiom
-from omqa.logic.rules import Rule
 from omqa.ontology.affected import Affected
 from omqa.ontology.clauses import Loss
-from omqa.ontology.forest import Forest
 from omqa.ontology.horn import HornPart
 from omqa.ontology.normalize import (
     Chain,

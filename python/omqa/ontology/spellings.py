@@ -6,12 +6,12 @@ Rules compare terms, but in OWL `"1"^^xsd:int` and `"01"^^xsd:integer` are the v
 import re
 from collections.abc import Iterator, Sequence
 
-from omqa.compiler.context import Context
-from omqa.logic.atoms import Predicate
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.namespaces import OWL, XSD
-from omqa.logic.terms import Const
-from omqa.summary.summary import MIXED_LITERALS
+from omqa.core.atoms import Predicate
+from omqa.core.context import Context
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.namespaces import OWL, XSD
+from omqa.core.summary import MIXED_LITERALS
+from omqa.core.terms import Const
 
 _DECIMALS = EXTENSIONS[XSD + "decimal"].tags
 _DURATIONS = frozenset(XSD + name for name in ("duration", "dayTimeDuration", "yearMonthDuration"))

@@ -5,13 +5,13 @@ from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from typing import Any, Generic, TypeVar, cast, overload
 
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.forest import Automaton, Forest, Label, Role, Witness
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import IRI, Const, Term, Var
+from omqa.core.theory import Gap, RulesByHead, Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import IRI, Const, Term, Var
-from omqa.ontology.forest import Automaton, Forest, Label, Role, Witness
-from omqa.ontology.theory import Gap, RulesByHead, Theory
 
 Item = TypeVar("Item")
 

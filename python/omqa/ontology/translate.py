@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, compress, pairwise, product
 from typing import Literal, NamedTuple, cast
 
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS, STRUCTURAL, THING, Atom
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
+from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, STRUCTURAL, THING, Atom
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.ontology.clauses import IDENTICAL, Atoms, Clauses, Loss, X, Y, Z, link
 from omqa.ontology.signature import Expression, concluded
 
@@ -36,7 +36,7 @@ class Translation(NamedTuple):
 
 def translate(axiom: Axiom) -> Translation:
     """
-    >>> from omqa.logic.terms import iri
+    >>> from omqa.core.terms import iri
     >>> some = Owl("ObjectSomeValuesFrom", (iri("teaches"), iri("Course")))
     >>> (rule,) = translate(Owl("SubClassOf", (iri("Professor"), some))).rules
     >>> [each.predicate.name for each in rule.head], len(rule.body)

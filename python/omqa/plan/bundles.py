@@ -11,16 +11,16 @@ from itertools import chain, count
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
+from omqa.core.atoms import Predicate
+from omqa.core.blocks import block_of
+from omqa.core.context import Context
+from omqa.core.layout import PREDICATE_COLUMN, Layout, is_indexed_by_term
+from omqa.core.terms import Const
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import Const
-from omqa.plan.layout import PREDICATE_COLUMN, Layout, is_indexed_by_term
 from omqa.plan.operators import Formula, Input, Scan, Value
 from omqa.plan.scans import listed
 from omqa.sqlgen.conditions import array_of, is_any_of
 from omqa.sqlgen.select import aliased, column, column_names, select
-from omqa.summary.blocks import block_of
 from omqa.summary.index import Edges, index_of
 
 _serial = count(1)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import prod
 from typing import Any, NamedTuple
 
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Definition,
@@ -15,11 +15,11 @@ from omqa.logic.algebra import (
     binds,
     count_goals,
 )
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.terms import Const, Var
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.blocks import members
+from omqa.core.terms import Const, Var
 from omqa.plan.samples import stored_sample
 from omqa.rewrite.datalog_calls import Branches, called_by, strata
-from omqa.summary.blocks import members
 from omqa.summary.index import Domains
 from omqa.summary.narrow import Narrower
 

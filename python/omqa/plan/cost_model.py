@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from math import prod
 from typing import NamedTuple
 
-from omqa.logic.algebra import Conjunction, Union, binds
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Var
+from omqa.core.algebra import Conjunction, Union, binds
+from omqa.core.rules import CQ
+from omqa.core.terms import Var
 from omqa.plan.cardinality import Estimator, Size
 from omqa.plan.costs import costs_of
 from omqa.plan.order import Subgoal, best_order, order_goals

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from math import sqrt
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Conjunction
-from omqa.logic.atoms import Atom
+from omqa.core.algebra import Conjunction
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
 from omqa.plan.lower import StoredLowering
 from omqa.sqlgen.parameters import Template
 from omqa.sqlgen.select import aliased, join_sql, select

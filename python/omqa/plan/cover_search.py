@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from omqa.logic.rules import CQ
+from omqa.core.rules import CQ
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.covers import Cover, moves
 

@@ -5,9 +5,7 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
-from omqa.interrupts import checkpoint
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Goal,
@@ -19,10 +17,13 @@ from omqa.logic.algebra import (
     binds,
     constants_within,
 )
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.terms import Const, Term, Var
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.blocks import EVERY_BLOCK
+from omqa.core.context import Context
+from omqa.core.layout import Layout
+from omqa.core.terms import Const, Term, Var
+from omqa.interrupts import checkpoint
 from omqa.plan.bundles import Bundle
-from omqa.plan.layout import Layout
 from omqa.plan.operators import (
     Alternatives,
     Exists,
@@ -41,7 +42,6 @@ from omqa.rewrite.datalog_nearby import NEAR
 from omqa.sqlgen.conditions import as_id, blocks_test, tagged_test
 from omqa.sqlgen.encoding import Stored
 from omqa.sqlgen.parameters import hole
-from omqa.summary.blocks import EVERY_BLOCK
 
 
 def _existence(source: Input) -> Exists:

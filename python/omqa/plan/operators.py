@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from omqa.logic.terms import Var
+from omqa.core.terms import Var
 
 
 @dataclass(frozen=True, slots=True)

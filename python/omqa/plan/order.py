@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from math import prod
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Conjunction, Goal, Union, binds, goals_within
+from omqa.core.atoms import Atom
+from omqa.core.context import Context
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Union, binds, goals_within
-from omqa.logic.atoms import Atom
-from omqa.logic.terms import Var
 from omqa.plan.cardinality import Estimator, Size, agreement
 from omqa.plan.costs import Costs, costs_of
 from omqa.summary.narrow import Narrowed

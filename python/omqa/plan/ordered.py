@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
 
-from omqa.logic.algebra import Call, Conjunction, Goal, InBlocks, Program, binds
-from omqa.logic.atoms import Atom
-from omqa.logic.terms import Term, Var
+from omqa.core.algebra import Call, Conjunction, Goal, InBlocks, Program, binds
+from omqa.core.atoms import Atom
+from omqa.core.terms import Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.lower import StoredLowering
 from omqa.plan.operators import Alternatives, Exists, Formula, Input, Join, Plan

@@ -7,7 +7,7 @@ the rest up costs about as much as those rows did, however few or many they are.
 from collections.abc import Callable
 from dataclasses import replace
 
-from omqa.logic.terms import Var
+from omqa.core.terms import Var
 from omqa.plan.operators import Alternatives, Formula, Input, Join, Reference, Scan
 
 

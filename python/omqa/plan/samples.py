@@ -5,7 +5,7 @@ from math import inf, prod, sqrt
 from statistics import fmean, linear_regression, stdev
 from typing import Any, NamedTuple
 
-from omqa.logic.atoms import Predicate
+from omqa.core.atoms import Predicate
 
 # The paper's d and p: the mean is wanted to within 1/d of itself, with probability p.
 _PRECISION = 2

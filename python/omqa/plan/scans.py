@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 from sqlglot import exp
 
-from omqa.logic.atoms import STORED_TERM, Atom, Predicate
-from omqa.logic.terms import Term, Var
-from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location, is_indexed_by_term
+from omqa.core.atoms import STORED_TERM, Atom, Predicate
+from omqa.core.layout import DICTIONARY, PREDICATE_COLUMN, Layout, Location, is_indexed_by_term
+from omqa.core.terms import Term, Var
 from omqa.plan.operators import Alternatives, Formula, Input, Join, Scan, Value, slot
 from omqa.sqlgen.conditions import array_of, as_id, is_any_of
 from omqa.sqlgen.select import aliased, column, column_names, select

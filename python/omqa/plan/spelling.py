@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from omqa.logic.terms import Var
+from omqa.core.terms import Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.costs import costs_of
 from omqa.plan.operators import Alternatives, Join, Plan

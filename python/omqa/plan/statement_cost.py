@@ -1,7 +1,7 @@
 """What a whole statement is expected to cost, for omqa_explain."""
 
-from omqa.logic.algebra import Definition, Program, goals_within
-from omqa.logic.atoms import Atom, Predicate
+from omqa.core.algebra import Definition, Program, goals_within
+from omqa.core.atoms import Atom, Predicate
 from omqa.plan.cardinality import Estimator
 from omqa.plan.cost_model import CostModel
 from omqa.plan.order import best_order, subgoals_of

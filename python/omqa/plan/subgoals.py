@@ -7,8 +7,8 @@ that beats computing all of it is what omqa_analyze's samples tell.
 from collections.abc import Sequence
 from itertools import combinations
 
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, binds
-from omqa.logic.terms import Const, Term, Var
+from omqa.core.algebra import Call, Conjunction, Goal, Union, binds
+from omqa.core.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.order import Order, order_of, subgoals_of
 from omqa.plan.samples import Sample, stored_sample

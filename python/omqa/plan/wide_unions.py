@@ -8,13 +8,13 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import count
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Conjunction, Program, Union
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.context import Context
+from omqa.core.layout import Layout
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Program, Union
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.terms import Var
 from omqa.plan.bundles import Bundle, can_bundle
-from omqa.plan.layout import Layout
 from omqa.plan.operators import Input, Value
 from omqa.plan.scans import facts_of_any
 from omqa.summary.index import Edges, index_of

@@ -1,17 +1,17 @@
 """The axioms without full support that could hide a violation."""
 
-from omqa.compiler.context import Context
+from omqa.core.atoms import NOTHING
+from omqa.core.context import Context
+from omqa.core.datatypes import is_datatype
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import CQ
+from omqa.core.terms import Const, iri
 from omqa.errors import Message
-from omqa.logic.atoms import NOTHING
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, iri
 from omqa.ontology.clauses import Loss, X
 from omqa.ontology.gaps import axiom_text, gaps_for
 from omqa.ontology.signature import Expression, mentioned
 from omqa.proof.constraints import SAME_AND_DIFFERENT, Constraints
-from omqa.schema.reach import TESTS, literals, reach_of
+from omqa.rewrite.schema.reach import TESTS, literals, reach_of
 
 _MOST_LISTED = 20
 # An expression of a kind with one of these words forbids something.

@@ -5,18 +5,18 @@ from itertools import chain, count
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from omqa.compiler.context import Knowledge
+from omqa.core.algebra import Tagged
+from omqa.core.atoms import INTERNAL, THING, Atom, Predicate, variables
+from omqa.core.context import Knowledge
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.graphs import reachable
+from omqa.core.homomorphism import Substitution, match
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var
+from omqa.core.theory import Theory
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Tagged
-from omqa.logic.atoms import INTERNAL, THING, Atom, Predicate, variables
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.graphs import reachable
-from omqa.logic.homomorphism import Substitution, match
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
-from omqa.ontology.theory import Theory
 from omqa.ontology.translate import translate
 
 # The tag of the individuals that existential rules call for.

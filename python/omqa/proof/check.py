@@ -4,17 +4,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, combinations
 from weakref import WeakKeyDictionary
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Call, Conjunction, Goal, Union
+from omqa.core.atoms import Atom, Predicate, variables
+from omqa.core.context import Context
+from omqa.core.owl import Axiom
+from omqa.core.rules import CQ
+from omqa.core.terms import Const, Var
+from omqa.core.theory import Theory
 from omqa.errors import Message
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Union
-from omqa.logic.atoms import Atom, Predicate, variables
-from omqa.logic.owl import Axiom
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Var
 from omqa.ontology.clauses import LITERAL, X
 from omqa.ontology.gaps import axiom_text
-from omqa.ontology.theory import Theory
 from omqa.ontology.translate import translate
 from omqa.proof.blind_spots import blind_spots
 from omqa.proof.chase import UNNAMED, axioms_of
@@ -23,10 +23,10 @@ from omqa.proof.rows import Row, solve, solve_compared
 from omqa.proof.why import prove
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import abstract, hierarchy_of, shared_variables
+from omqa.rewrite.schema.members import has_facts, members
+from omqa.rewrite.schema.reach import NAMED, TESTS, literals, reach_of
 from omqa.rewrite.unfold import unfold
-from omqa.schema.members import has_facts, members
-from omqa.schema.reach import NAMED, TESTS, literals, reach_of
-from omqa.syntax.rule_query import Comparison
+from omqa.translate.rule_query import Comparison
 
 # Up to this many pairs of disjoint classes get a query each, which the summary prunes best.
 _PAIRS_ASKED_ALONE = 12

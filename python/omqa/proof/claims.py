@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_queries
+from omqa.core.atoms import TRIPLE, Atom, variables
+from omqa.core.context import Context
+from omqa.core.homomorphism import Substitution, match
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK, Const, Term, Var
 from omqa.errors import BadValue, NotSupported
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import TRIPLE, Atom, variables
-from omqa.logic.homomorphism import Substitution, match
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK, Const, Term, Var
 from omqa.proof.rows import fetch, solve_compared
-from omqa.schema.vocabulary import TYPE, triple_atom
-from omqa.syntax import sparql_tree as tree
-from omqa.syntax.bind import terms_printed_as
+from omqa.rewrite.schema.vocabulary import TYPE, triple_atom
 from omqa.syntax.query_text import query_syntax
-from omqa.syntax.rule_query import read_query
+from omqa.syntax.sparql import tree
+from omqa.translate.bind import terms_printed_as
+from omqa.translate.rule_query import read_query
 
 Answer = Sequence[str | None]
 Claim = tuple[Atom, ...]
@@ -52,7 +52,7 @@ def _of_sparql(text: str, answer: Answer, context: Context) -> Iterator[Claim]:
     from omqa.sparql.modifiers import Selector
     from omqa.sparql.paths import atoms_of, spell_out
     from omqa.sparql.rows import Combiner
-    from omqa.syntax.sparql import parse_sparql
+    from omqa.syntax.sparql.parser import parse_sparql
 
     query = parse_sparql(text, context.knowledge.prefixes)
     select = query.select

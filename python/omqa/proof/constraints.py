@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, cast
 
+from omqa.core.algebra import Tagged
+from omqa.core.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
+from omqa.core.datatypes import EXTENSIONS, is_datatype
+from omqa.core.namespaces import OWL
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Tagged
-from omqa.logic.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
-from omqa.logic.datatypes import EXTENSIONS, is_datatype
-from omqa.logic.namespaces import OWL
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import Loss, X, Y
 from omqa.ontology.translate import translate
 from omqa.rewrite.hierarchy import shared_variables
-from omqa.schema.reach import TESTS
+from omqa.rewrite.schema.reach import TESTS
 
 # What OWL forbids whatever the ontology says.
 SAME_AND_DIFFERENT = [Rule((), (SAME_AS(X, Y), DIFFERENT_FROM(*p))) for p in ((X, Y), (Y, X))]

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_program, compile_queries
+from omqa.core.algebra import Conjunction, Program
+from omqa.core.context import Context
+from omqa.core.rules import CQ
+from omqa.core.terms import Const
 from omqa.errors import OmqaError
-from omqa.logic.algebra import Conjunction, Program
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const
 from omqa.rewrite.datalog import define_calls
 from omqa.sqlgen.answers import limited
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.select import aliased, select
-from omqa.syntax.rule_query import Comparison, ParsedQuery
+from omqa.translate.rule_query import Comparison, ParsedQuery
 
 Row = tuple[Const, ...]
 

@@ -9,21 +9,21 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Call, Conjunction, Goal, Union, Values, goals_within
+from omqa.core.atoms import Atom, Predicate, substitute, variables
+from omqa.core.context import Context
+from omqa.core.graphs import reachable
+from omqa.core.homomorphism import Substitution, unify
+from omqa.core.namespaces import XSD
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values, goals_within
-from omqa.logic.atoms import Atom, Predicate, substitute, variables
-from omqa.logic.graphs import reachable
-from omqa.logic.homomorphism import Substitution, unify
-from omqa.logic.namespaces import XSD
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.proof.rows import solve
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, shared_variables
+from omqa.rewrite.schema.members import has_facts
+from omqa.rewrite.schema.reach import TESTS, ranges_of_constants, reach_of
 from omqa.rewrite.unfold import unfold
-from omqa.schema.members import has_facts
-from omqa.schema.reach import TESTS, ranges_of_constants, reach_of
 
 # Past this many guesses for each goal, the database is asked which of them are true.
 _GUESSES = 16

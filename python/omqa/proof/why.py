@@ -8,19 +8,19 @@ for its own use appears. Each Datalog inference has a chase of its own, which ke
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
+from omqa.core.atoms import TRIPLE, Atom, atom
+from omqa.core.context import Context
+from omqa.core.graphs import reachable
+from omqa.core.owl import Axiom
+from omqa.core.terms import IRI, Const
 from omqa.errors import OmqaError
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import TRIPLE, Atom, atom
-from omqa.logic.graphs import reachable
-from omqa.logic.owl import Axiom
-from omqa.logic.terms import IRI, Const
 from omqa.proof.chase import Step, derive, user_rules
 from omqa.proof.claims import Claim
 from omqa.proof.support import Inference, Support
-from omqa.schema.graph import SchemaGraph
-from omqa.schema.reach import TESTS
-from omqa.schema.vocabulary import TYPE
+from omqa.rewrite.schema.graph import SchemaGraph
+from omqa.rewrite.schema.reach import TESTS
+from omqa.rewrite.schema.vocabulary import TYPE
 
 
 class Line(NamedTuple):

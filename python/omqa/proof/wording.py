@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Conjunction
-from omqa.logic.atoms import TRIPLE, Atom, variables
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.printing import Printer
-from omqa.logic.terms import BLANK, IRI, Const, Term
+from omqa.core.algebra import Conjunction
+from omqa.core.atoms import TRIPLE, Atom, variables
+from omqa.core.context import Context
+from omqa.core.owl import Axiom, Owl
+from omqa.core.printing import Printer
+from omqa.core.terms import BLANK, IRI, Const, Term
 from omqa.ontology.gaps import axiom_text
 from omqa.proof.chase import UNNAMED, derive, user_rules
 from omqa.proof.claims import Answer
 from omqa.proof.rows import solve
 from omqa.proof.why import Line, Proof
-from omqa.schema import vocabulary as words
-from omqa.schema.taxonomy import generic
+from omqa.rewrite.schema import vocabulary as words
+from omqa.rewrite.schema.taxonomy import generic
 
 # The schema's properties that say that one name implies another, with their arity.
 _INCLUSIONS = {

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from omqa.core.atoms import THING, Predicate, variables
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Var
+from omqa.core.theory import Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import THING, Predicate, variables
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Var
-from omqa.ontology.theory import Theory
 from omqa.rewrite.pieces import is_linear, may_be_unnamed
 
 

@@ -7,12 +7,12 @@ With `up` transitive and `parent ⊑ up`, the call in `q(y) :- (parent(a, y) | u
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from omqa.compiler.context import Context
+from omqa.core.algebra import Call, Conjunction, Goal, Program, Union, count_goals
+from omqa.core.atoms import INTERNAL, Predicate
+from omqa.core.context import Context
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, count_goals
-from omqa.logic.atoms import INTERNAL, Predicate
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Var
 from omqa.ontology.clauses import X, Y, Z
 from omqa.ontology.normalize import as_chain
 from omqa.rewrite.datalog_calls import Branches, assembled, called_by, replace_calls, strata

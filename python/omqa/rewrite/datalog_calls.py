@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Definition,
@@ -12,8 +12,8 @@ from omqa.logic.algebra import (
     Union,
     goals_within,
 )
-from omqa.logic.atoms import Predicate
-from omqa.logic.graphs import components, reachable
+from omqa.core.atoms import Predicate
+from omqa.core.graphs import components, reachable
 
 Branches = tuple[Conjunction, ...]
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, binds
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import Const, Var
+from omqa.core.algebra import Call, Conjunction, Goal, Union, binds
+from omqa.core.atoms import Predicate
+from omqa.core.terms import Const, Var
 from omqa.rewrite.datalog_calls import Branches, called_by, calls_any
 from omqa.rewrite.flatten import choose
 from omqa.rewrite.sideways import Places, terms_at

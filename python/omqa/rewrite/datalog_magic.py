@@ -7,12 +7,12 @@ are known from constants, directly or through joins with them. Each call gets a 
 from collections.abc import Callable, Container, Sequence
 from itertools import count
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Call, Conjunction, Goal, Part, Program, Union
-from omqa.logic.atoms import INTERNAL, Predicate
-from omqa.logic.graphs import reachable
-from omqa.logic.namespaces import local_name
-from omqa.logic.terms import Const, Term, Var
+from omqa.core.algebra import Call, Conjunction, Goal, Part, Program, Union
+from omqa.core.atoms import INTERNAL, Predicate
+from omqa.core.context import Context
+from omqa.core.graphs import reachable
+from omqa.core.namespaces import local_name
+from omqa.core.terms import Const, Term, Var
 from omqa.rewrite.datalog_calls import (
     Branches,
     assembled,

@@ -8,11 +8,11 @@ fact in a proof of an answer is among those terms, so the program need read no o
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from omqa.core.algebra import Call, Conjunction, Definition, Goal, Union
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Union
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.rewrite.hierarchy import numbered
 from omqa.rewrite.sideways import bound_places, has_call, seed_of, sideways, terms_at, useful_seeds
 

@@ -8,12 +8,12 @@ term, where the closure has one for each path.
 from collections.abc import Container, Sequence
 from itertools import count
 
+from omqa.core.algebra import Call, Conjunction, Goal, Program, Union, binds, count_goals
+from omqa.core.atoms import INTERNAL, Predicate
+from omqa.core.graphs import reachable
+from omqa.core.namespaces import local_name
+from omqa.core.terms import Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Program, Union, binds, count_goals
-from omqa.logic.atoms import INTERNAL, Predicate
-from omqa.logic.graphs import reachable
-from omqa.logic.namespaces import local_name
-from omqa.logic.terms import Term, Var
 from omqa.rewrite.datalog_calls import Branches, assembled, called_by, strata
 from omqa.rewrite.datalog_linear import Linear, as_linear
 from omqa.rewrite.flatten import flatten

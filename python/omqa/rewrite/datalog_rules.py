@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
-from omqa.logic.atoms import Atom, Predicate, substitute
-from omqa.logic.datatypes import is_test
-from omqa.logic.graphs import reachable
-from omqa.logic.homomorphism import match
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Term, Var
+from omqa.core.atoms import Atom, Predicate, substitute
+from omqa.core.context import Context
+from omqa.core.datatypes import is_test
+from omqa.core.graphs import reachable
+from omqa.core.homomorphism import match
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Term, Var
+from omqa.core.theory import Theory
 from omqa.ontology.normalize import made_up
-from omqa.ontology.theory import Theory
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import Closure, Pattern, abstract, hierarchy_of, shared_variables
 

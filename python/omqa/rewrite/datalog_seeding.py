@@ -7,11 +7,11 @@
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import cache
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Call, Conjunction, Program, Union
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.homomorphism import match
-from omqa.logic.rules import CQ
+from omqa.core.algebra import Call, Conjunction, Program, Union
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.context import Context
+from omqa.core.homomorphism import match
+from omqa.core.rules import CQ
 from omqa.rewrite.datalog_calls import Branches, assembled, called_by, strata
 from omqa.rewrite.hierarchy import canonical, numbered
 from omqa.rewrite.unfold import unfold

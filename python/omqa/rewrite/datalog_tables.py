@@ -6,9 +6,7 @@ shape are one branch, such as `facts1(c, x) :- (c, a, b) in {…}, facts1(a, x),
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
-from omqa.compiler.context import Context
-from omqa.interrupts import checkpoint
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Definition,
@@ -17,11 +15,13 @@ from omqa.logic.algebra import (
     Union,
     Values,
 )
-from omqa.logic.atoms import INTERNAL, Atom, Predicate, variables
-from omqa.logic.datatypes import is_test
-from omqa.logic.graphs import reachable
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var, iri
+from omqa.core.atoms import INTERNAL, Atom, Predicate, variables
+from omqa.core.context import Context
+from omqa.core.datatypes import is_test
+from omqa.core.graphs import reachable
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var, iri
+from omqa.interrupts import checkpoint
 from omqa.rewrite.datalog_nearby import NEAR, nearby
 from omqa.rewrite.datalog_rules import Needed
 from omqa.rewrite.hierarchy import numbered

@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, count
 
-from omqa.compiler.context import Context
-from omqa.logic.atoms import Atom, substitute, variables
-from omqa.logic.homomorphism import Choice, Substitution, match, solve
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Term, Var
+from omqa.core.atoms import Atom, substitute, variables
+from omqa.core.context import Context
+from omqa.core.homomorphism import Choice, Substitution, match, solve
+from omqa.core.rules import CQ
+from omqa.core.terms import Term, Var
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.hierarchy import Hierarchy, abstract, hierarchy_of, shared_variables
 from omqa.rewrite.horn import horn_steps

@@ -6,11 +6,11 @@
 from collections.abc import Iterable, Iterator
 from itertools import count
 
+from omqa.core.algebra import Conjunction, Goal, Tagged, Union
+from omqa.core.atoms import Atom
+from omqa.core.homomorphism import unify
+from omqa.core.terms import Const, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Tagged, Union
-from omqa.logic.atoms import Atom
-from omqa.logic.homomorphism import unify
-from omqa.logic.terms import Const, Var
 
 
 def flatten(branches: Iterable[Conjunction]) -> tuple[Conjunction, ...]:

@@ -7,12 +7,12 @@ from itertools import chain
 from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
 
+from omqa.core.atoms import Atom, Predicate, substitute
+from omqa.core.homomorphism import Substitution, match, unify
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var
+from omqa.core.theory import Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Atom, Predicate, substitute
-from omqa.logic.homomorphism import Substitution, match, unify
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var
-from omqa.ontology.theory import Theory
 
 # Closures of a large ontology can fill memory, so the cache starts again past this many entries.
 _MOST_CACHED_PATTERNS = 1_000_000

@@ -10,18 +10,18 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from omqa.compiler.options import Options
+from omqa.core.atoms import Atom, Predicate, substitute, variables
+from omqa.core.forest import Condition, Forest, Label, Role, role_from
+from omqa.core.graphs import reachable
+from omqa.core.homomorphism import Substitution, unify
+from omqa.core.options import Options
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Const, Term, Var
+from omqa.core.theory import Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Atom, Predicate, substitute, variables
-from omqa.logic.graphs import reachable
-from omqa.logic.homomorphism import Substitution, unify
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Const, Term, Var
 from omqa.ontology.clauses import X
-from omqa.ontology.forest import Condition, Forest, Label, Role, role_from
 from omqa.ontology.horn import has_edge, without_nominals
 from omqa.ontology.normalize import is_edge, is_ground, made_up, other_end
-from omqa.ontology.theory import Theory
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.horn_paths import Paths
 

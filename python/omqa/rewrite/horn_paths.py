@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.graphs import reachable
-from omqa.logic.namespaces import local_name
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Var
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.forest import Automaton, Forest, Role, role_from
+from omqa.core.graphs import reachable
+from omqa.core.namespaces import local_name
+from omqa.core.rules import Rule
+from omqa.core.terms import Var
 from omqa.ontology.clauses import X, Y, Z
-from omqa.ontology.forest import Automaton, Forest, Role, role_from
 from omqa.ontology.normalize import made_up, other_end
 
 

@@ -3,8 +3,8 @@
 `q(x) :- (A(x) | B(x)), p(x, y)` becomes `q(x) :- u1(x), p(x, y)`, `u1(x) :- A(x)`, `u1(x) :- B(x)`.
 """
 
-from omqa.logic.algebra import Call, Conjunction, Definition, Goal, Program, Union
-from omqa.logic.atoms import INTERNAL, Predicate
+from omqa.core.algebra import Call, Conjunction, Definition, Goal, Program, Union
+from omqa.core.atoms import INTERNAL, Predicate
 
 
 def name_unions(program: Program) -> Program:

@@ -9,12 +9,12 @@ from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from omqa.logic.atoms import THING, Atom, Predicate, substitute, variables
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.homomorphism import Substitution, unify
-from omqa.logic.rules import CQ, Rule
-from omqa.logic.terms import Term, Var
-from omqa.ontology.theory import Theory
+from omqa.core.atoms import THING, Atom, Predicate, substitute, variables
+from omqa.core.datatypes import is_datatype
+from omqa.core.homomorphism import Substitution, unify
+from omqa.core.rules import CQ, Rule
+from omqa.core.terms import Term, Var
+from omqa.core.theory import Theory
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.hierarchy import Closure, Hierarchy, abstract, hierarchy_of, shared_variables
 

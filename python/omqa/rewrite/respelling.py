@@ -9,11 +9,11 @@ from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values
-from omqa.logic.atoms import INTERNAL, Atom, Predicate
-from omqa.logic.rules import Rule
-from omqa.logic.terms import Const, Term, Var
+from omqa.core.algebra import Call, Conjunction, Goal, Union, Values
+from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.context import Context
+from omqa.core.rules import Rule
+from omqa.core.terms import Const, Term, Var
 from omqa.rewrite.datalog_calls import replace_calls
 
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from omqa.core.algebra import Call, Conjunction, Goal, Union, Values, binds
+from omqa.core.atoms import Predicate
+from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Call, Conjunction, Goal, Union, Values, binds
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import Const, Term, Var
 from omqa.rewrite.datalog_calls import Branches, called_by
 from omqa.rewrite.flatten import flatten
 

@@ -1,16 +1,16 @@
 """Triple patterns with a variable class or property, or with the vocabulary of the schema.
 
-The work is in omqa.schema, which is imported only for the queries that have such a pattern.
+The work is in omqa.rewrite.schema, which is imported only for the queries that have such a pattern.
 """
 
 from collections.abc import Sequence
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Goal
-from omqa.logic.atoms import TRIPLE, Atom
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Var
-from omqa.schema.vocabulary import triple_atom
+from omqa.core.algebra import Goal
+from omqa.core.atoms import TRIPLE, Atom
+from omqa.core.context import Context
+from omqa.core.rules import CQ
+from omqa.core.terms import Var
+from omqa.rewrite.schema.vocabulary import triple_atom
 
 __all__ = ["expand_triples", "triple_atom", "unfold_triple"]
 
@@ -19,7 +19,7 @@ def expand_triples(queries: Sequence[CQ], context: Context) -> list[CQ]:
     """An equivalent union, in which triple patterns need share no unnamed individual."""
     if not any(each.predicate == TRIPLE for query in queries for each in query.body):
         return list(queries)
-    from omqa.schema.expansion import Expansion
+    from omqa.rewrite.schema.expansion import Expansion
 
     expansion = Expansion(context)
     return list({each: None for query in queries for each in expansion.of(query)})
@@ -29,6 +29,6 @@ def unfold_triple(
     pattern: Atom, shared: set[Var], context: Context, beside: Sequence[Atom] = ()
 ) -> Goal:
     """All that a pattern matches. The atoms `beside` it may rule some predicates out."""
-    from omqa.schema.patterns import matches
+    from omqa.rewrite.schema.patterns import matches
 
     return matches(pattern, shared, beside, context)

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from itertools import count, product
 from math import prod
 
+from omqa.core.algebra import Conjunction, Goal, Union, with_args
+from omqa.core.atoms import INTERNAL, Atom, Predicate, substitute
+from omqa.core.homomorphism import Substitution, core, homomorphism, unify
+from omqa.core.rules import CQ
+from omqa.core.terms import Term, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.algebra import Conjunction, Goal, Union, with_args
-from omqa.logic.atoms import INTERNAL, Atom, Predicate, substitute
-from omqa.logic.homomorphism import Substitution, core, homomorphism, unify
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Term, Var
 from omqa.rewrite.budget import Budget
 
 # What choosing a branch adds to a query: equalities and atoms.

@@ -5,13 +5,13 @@ With `sup ⊑ ww`, the query `q(x) :- ww(h, x)` becomes `q(x) :- (ww(h, x) | sup
 
 from collections.abc import Mapping
 
-from omqa.compiler.context import Context
-from omqa.logic.algebra import Call, Conjunction, Goal, Tagged, Union, Values
-from omqa.logic.atoms import THING, TRIPLE, Atom, Predicate, substitute
-from omqa.logic.datatypes import EXTENSIONS, is_test
-from omqa.logic.homomorphism import unify
-from omqa.logic.rules import CQ
-from omqa.logic.terms import INDIVIDUAL_TAGS, Const, Term, Var
+from omqa.core.algebra import Call, Conjunction, Goal, Tagged, Union, Values
+from omqa.core.atoms import THING, TRIPLE, Atom, Predicate, substitute
+from omqa.core.context import Context
+from omqa.core.datatypes import EXTENSIONS, is_test
+from omqa.core.homomorphism import unify
+from omqa.core.rules import CQ
+from omqa.core.terms import INDIVIDUAL_TAGS, Const, Term, Var
 from omqa.rewrite.datalog_rules import adds_answers
 from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, numbered, shared_variables
 from omqa.rewrite.triples import unfold_triple

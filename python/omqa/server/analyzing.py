@@ -6,19 +6,19 @@ from functools import partial
 from random import Random
 from time import monotonic
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_queries, unfold_queries
+from omqa.core.atoms import Predicate
+from omqa.core.blocks import members
+from omqa.core.context import Context
+from omqa.core.rules import CQ
+from omqa.core.terms import Const, Term, Var
 from omqa.errors import LimitExceeded, required
-from omqa.logic.atoms import Predicate
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
 from omqa.plan.samples import Draw, Expected, Sample, draw_enough, pattern_of, sample_key, sample_of
 from omqa.rewrite.datalog import define_calls
 from omqa.sqlgen.parameters import Template
 from omqa.store import catalog, measures
 from omqa.store.snapshot import Snapshot, open_snapshot, save_statistics
-from omqa.summary.blocks import members
 from omqa.summary.narrow import narrower_for
 
 _SAMPLING_SECONDS = 30.0

@@ -6,18 +6,18 @@ from typing import Any
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
 from omqa.compiler.explanation import explanation_lines
 from omqa.compiler.text import Answers, compile_text
+from omqa.core.algebra import Program
+from omqa.core.context import Context
 from omqa.errors import required
-from omqa.logic.algebra import Program
 from omqa.server.dl_explain import bounds_stages
 from omqa.server.entry import say
 from omqa.server.plans import cached_statement, open_context
 from omqa.sqlgen.answers import as_arrays, as_truth
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.parameters import Template
-from omqa.syntax.bind import Bind, read_bind
+from omqa.translate.bind import Bind, read_bind
 
 _SHAPES: dict[str, Callable[[Relation, str], exp.Expr]] = {
     "arrays": as_arrays,

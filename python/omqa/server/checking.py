@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK
 from omqa.errors import BadValue, Message, required
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK
 from omqa.ontology.gaps import warnings_for
 from omqa.proof.check import violations
 from omqa.proof.claims import claims

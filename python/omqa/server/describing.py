@@ -1,18 +1,18 @@
 """The functions of sql/describing.sql."""
 
-from omqa.compiler.context import Context
 from omqa.compiler.text import compile_text
+from omqa.core.algebra import Program
+from omqa.core.atoms import Predicate
+from omqa.core.context import Context
+from omqa.core.terms import Var
 from omqa.errors import required
-from omqa.logic.algebra import Program
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import Var
 from omqa.plan.cardinality import Estimator
 from omqa.server.plans import open_context
 from omqa.summary.narrow import narrower_for
-from omqa.syntax.bind import read_bind
-from omqa.syntax.names import known_prefixes
 from omqa.syntax.query_text import query_syntax
-from omqa.syntax.rule_query import read_query
+from omqa.translate.bind import read_bind
+from omqa.translate.names import known_prefixes
+from omqa.translate.rule_query import read_query
 
 
 def columns(cq: str | None, kb: str | None) -> list[tuple[str, bool]]:
@@ -41,8 +41,8 @@ def predicates(kb: str | None) -> list[Predicate]:
 
 
 def _sparql_columns(text: str, context: Context) -> list[tuple[str, bool]]:
-    from omqa.syntax.sparql import parse_sparql
-    from omqa.syntax.sparql_tree import Basic, Path, in_scope
+    from omqa.syntax.sparql.parser import parse_sparql
+    from omqa.syntax.sparql.tree import Basic, Path, in_scope
 
     query = parse_sparql(text, known_prefixes(context.knowledge))
     select = query.select

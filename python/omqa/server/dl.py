@@ -6,9 +6,13 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from omqa.compiler.context import Context
-from omqa.compiler.options import Options, read_options
 from omqa.compiler.passes import compile_queries
+from omqa.core.atoms import DIFFERENT_FROM, SAME_AS
+from omqa.core.context import Context
+from omqa.core.options import Options, read_options
+from omqa.core.printing import Printer
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK, Const
 from omqa.dl.bounds import Bounds, compute_bounds, possible_answers
 from omqa.dl.certain import certain_answers, consult, is_dormant
 from omqa.dl.checks import Checks, plan_checks
@@ -20,10 +24,6 @@ from omqa.dl.question import Question, read_question
 from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.tables import NO_ROWS, Rows
 from omqa.errors import LimitExceeded, Message, NotSupported, ParseError, required
-from omqa.logic.atoms import DIFFERENT_FROM, SAME_AS
-from omqa.logic.printing import Printer
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK, Const
 from omqa.ontology.gaps import axiom_text, gaps_for
 from omqa.server.entry import say
 from omqa.store import spi
@@ -36,7 +36,7 @@ from omqa.store.working import (
     spelled_rows,
     working_copy,
 )
-from omqa.syntax.bind import read_bind
+from omqa.translate.bind import read_bind
 
 _UNPROVEN = Message(
     "notice",

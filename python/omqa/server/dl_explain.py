@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
 from omqa.store import spi
 
 _CLASS_EXPRESSION = re.compile(r"[#:](onProperty|unionOf|intersectionOf|complementOf|oneOf)\b")

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from sqlglot import exp
 
+from omqa.core.atoms import TRIPLE, Predicate
+from omqa.core.layout import PREDICATE_COLUMN
+from omqa.core.namespaces import RDF_TYPE
+from omqa.core.terms import IRI
 from omqa.errors import Message
-from omqa.logic.atoms import TRIPLE, Predicate
-from omqa.logic.namespaces import RDF_TYPE
-from omqa.logic.terms import IRI
 from omqa.mapping.cells import Templated
 from omqa.mapping.export import lines, triples
 from omqa.mapping.shapes import Shape, any_text
-from omqa.plan.layout import PREDICATE_COLUMN
 from omqa.server.entry import say
 from omqa.sqlgen.conditions import array_of, array_type
 from omqa.sqlgen.encoding import Output, Relation, Stored

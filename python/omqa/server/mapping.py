@@ -8,12 +8,10 @@ from itertools import count
 from typing import Any
 
 from omqa import limits
+from omqa.core.atoms import TRIPLE, Predicate
+from omqa.core.namespaces import OWL, RDFS, STANDARD_PREFIXES, local_name
 from omqa.errors import BadValue, LimitExceeded, Message, UnknownName
-from omqa.logic.atoms import TRIPLE, Predicate
-from omqa.logic.namespaces import OWL, RDFS, STANDARD_PREFIXES, local_name
-from omqa.mapping import model
 from omqa.mapping.direct import direct_mapping
-from omqa.mapping.model import Mapping, Pattern
 from omqa.mapping.sources import Definition, definition_text
 from omqa.server.entry import say
 from omqa.store import catalog, spi
@@ -26,9 +24,11 @@ from omqa.store.mappings import load_mappings, lock_mappings, settle
 from omqa.store.prefixes import add_prefixes, read_prefixes
 from omqa.store.snapshot import open_snapshot
 from omqa.syntax.document import Document
-from omqa.syntax.names import find_predicate
-from omqa.syntax.targets import Names, read_predicate, read_target
+from omqa.syntax.mappings import model
+from omqa.syntax.mappings.model import Mapping, Pattern
+from omqa.syntax.mappings.targets import Names, read_predicate, read_target
 from omqa.syntax.text import clean_query, iri_fault, printable
+from omqa.translate.names import find_predicate
 
 _AXIOM_PROPERTIES = frozenset(
     [RDFS + name for name in ("subClassOf", "subPropertyOf", "domain", "range")]
@@ -144,9 +144,9 @@ def load_mapping_document(
     kb: str, document: Document, name: str | None, base: str | None, search_path: str
 ) -> dict[str, Any]:
     if document.format == "r2rml":
-        from omqa.syntax.r2rml import read_r2rml as read
+        from omqa.syntax.mappings.r2rml import read_r2rml as read
     else:
-        from omqa.syntax.obda import read_obda as read
+        from omqa.syntax.mappings.obda import read_obda as read
     change = _Change(kb, search_path)
     names = change.names(base or "", sha256((name or document.text).encode()).hexdigest()[:8])
     mappings = read(document.text, names)

@@ -7,19 +7,19 @@ from typing import Any, cast
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context, Knowledge
-from omqa.compiler.options import Options, read_options
+from omqa.core.algebra import Tagged
+from omqa.core.blocks import block_of
+from omqa.core.context import Context, Knowledge
+from omqa.core.datatypes import EXTENSIONS
+from omqa.core.options import Options, read_options
+from omqa.core.summary import Summary
+from omqa.core.terms import Const
 from omqa.errors import Message, required
-from omqa.logic.algebra import Tagged
-from omqa.logic.datatypes import EXTENSIONS
-from omqa.logic.terms import Const
 from omqa.server.entry import say
 from omqa.sqlgen.parameters import Parameters, Template
 from omqa.store import spi
 from omqa.store.snapshot import Snapshot, open_snapshot
-from omqa.summary.blocks import block_of
-from omqa.summary.summary import Summary
-from omqa.syntax.bind import Bind, read_bind
+from omqa.translate.bind import Bind, read_bind
 
 Build = Callable[[Context, Bind], exp.Expr]
 

@@ -2,14 +2,14 @@
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
 from omqa.errors import BadValue, required
 from omqa.server.plans import cached_statement
 from omqa.sparql.compile import Solutions, compile_sparql
 from omqa.sparql.results import as_json, as_lines
 from omqa.sqlgen.answers import limited
-from omqa.syntax.bind import Bind
 from omqa.syntax.query_text import query_syntax
+from omqa.translate.bind import Bind
 
 
 def statement(shape: str, cq: str | None, kb: str | None, options: object, bind: object) -> str:

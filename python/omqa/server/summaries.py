@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from omqa.core.namespaces import XSD, local_name
+from omqa.core.summary import MIXED_LITERALS
+from omqa.core.terms import BLANK, IRI
 from omqa.errors import BadValue
 from omqa.interrupts import checkpoint
-from omqa.logic.namespaces import XSD, local_name
-from omqa.logic.terms import BLANK, IRI
 from omqa.store import catalog, spi
 from omqa.store import summarize as rebuilding
 from omqa.store.blocks import UNTYPED, Kind, read_kinds
 from omqa.store.concepts import concept_rows
 from omqa.store.snapshot import Snapshot, open_snapshot
-from omqa.summary.summary import MIXED_LITERALS
 
 _OTHERS = {IRI: "other classes", BLANK: "_:other classes", MIXED_LITERALS: "other literals"}
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from omqa.logic.terms import Var
+from omqa.core.families import DECIMAL_RANK, INTEGER_RANK, Family
+from omqa.core.terms import Var
 from omqa.sparql import numbers
 from omqa.sparql.comparisons import sort_key, sorts_natively
-from omqa.sparql.families import DECIMAL_RANK, INTEGER_RANK, Family
 from omqa.sparql.nodes import (
     TRUE,
     call,
@@ -24,7 +24,7 @@ from omqa.sparql.nodes import (
 )
 from omqa.sparql.rows import Combiner, Rows, columns_of
 from omqa.sparql.values import UNBOUND, Value, boolean, lexical
-from omqa.syntax.sparql_tree import Aggregate, hidden
+from omqa.syntax.sparql.tree import Aggregate, hidden
 
 _COUNT_ALL = call("count", exp.Star())
 

@@ -7,9 +7,9 @@ DISTINCT, and would list every name. So the optional pattern is compiled with
 
 from collections.abc import Sequence
 
-from omqa.logic.terms import Const, Var
-from omqa.schema.vocabulary import TYPE
-from omqa.syntax.sparql_tree import Triple, mentioned
+from omqa.core.terms import Const, Var
+from omqa.rewrite.schema.vocabulary import TYPE
+from omqa.syntax.sparql.tree import Triple, mentioned
 
 _LONGEST_CHAIN = 3
 

@@ -10,15 +10,15 @@ from functools import reduce
 from itertools import product
 from math import prod
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_program, compile_queries
+from omqa.core.atoms import TRIPLE, substitute
+from omqa.core.context import Context
+from omqa.core.datatypes import is_datatype
+from omqa.core.rules import CQ
+from omqa.core.terms import IRI, Const, Term, Var
 from omqa.errors import Message
-from omqa.logic.atoms import TRIPLE, substitute
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.rules import CQ
-from omqa.logic.terms import IRI, Const, Term, Var
+from omqa.rewrite.schema.vocabulary import TYPE
 from omqa.rewrite.triples import triple_atom
-from omqa.schema.vocabulary import TYPE
 from omqa.sparql.anchors import chain_to_constant
 from omqa.sparql.choices import Choices
 from omqa.sparql.classes import without_class_expressions
@@ -36,8 +36,8 @@ from omqa.sparql.rows import NO_ROWS, Combiner, Rows
 from omqa.sparql.unnamed import has_unnamed, needs_unnamed
 from omqa.sparql.values import fixed
 from omqa.sqlgen.encoding import Relation
-from omqa.syntax.names import notice_if_unknown
-from omqa.syntax.sparql_tree import Basic, Path, Triple, mentioned, walk
+from omqa.syntax.sparql.tree import Basic, Path, Triple, mentioned, walk
+from omqa.translate.names import notice_if_unknown
 
 # Up to so many copies of a pattern are made, for the choices of values or for `|`.
 _FEW_CHOICES = 8

@@ -6,9 +6,9 @@ mapping turns them into keys. The filter itself stays.
 
 from collections.abc import Mapping
 
-from omqa.logic.terms import Const, Var
-from omqa.sparql.families import TEXTS, Family, family_of
-from omqa.syntax.sparql_tree import Expression, Group, Operation, Table
+from omqa.core.families import TEXTS, Family, family_of
+from omqa.core.terms import Const, Var
+from omqa.syntax.sparql.tree import Expression, Group, Operation, Table
 
 Choices = Mapping[Var, tuple[Const, ...]]
 

@@ -7,12 +7,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
+from omqa.core.namespaces import OWL, RDF
+from omqa.core.terms import Const, Term, Var, iri
 from omqa.errors import Message
-from omqa.logic.namespaces import OWL, RDF
-from omqa.logic.terms import Const, Term, Var, iri
-from omqa.schema.vocabulary import TYPE
-from omqa.syntax.sparql_tree import Triple, is_hidden
+from omqa.rewrite.schema.vocabulary import TYPE
+from omqa.syntax.sparql.tree import Triple, is_hidden
 
 _FIRST, _REST, _NIL = (iri(RDF + name) for name in ("first", "rest", "nil"))
 _INTERSECTION, _PROPERTY, _VALUE, _CLASS, _RESTRICTION = (

@@ -5,10 +5,8 @@ from datetime import date, datetime
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
-from omqa.logic.terms import Const
-from omqa.sparql.encodings import Computed
-from omqa.sparql.families import (
+from omqa.core.context import Context
+from omqa.core.families import (
     BOOLEAN,
     DATE,
     DATE_TIME,
@@ -19,6 +17,8 @@ from omqa.sparql.families import (
     TEXTS,
     Family,
 )
+from omqa.core.terms import Const
+from omqa.sparql.encodings import Computed
 from omqa.sparql.nodes import (
     FALSE,
     TRUE,

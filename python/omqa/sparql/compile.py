@@ -5,24 +5,24 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import compile_queries
+from omqa.core.context import Context
+from omqa.core.families import Family
+from omqa.core.rules import CQ
+from omqa.core.terms import Const, Var
 from omqa.errors import LimitExceeded
-from omqa.logic.rules import CQ
-from omqa.logic.terms import Const, Var
 from omqa.sparql import graphs
 from omqa.sparql.expressions import Evaluator
-from omqa.sparql.families import Family
 from omqa.sparql.modifiers import Selection, Selector
 from omqa.sparql.nodes import limit, negate
 from omqa.sparql.parameters import constants_of, only_in_atoms
 from omqa.sparql.rows import Combiner, Rows
 from omqa.sparql.values import fixed
 from omqa.sqlgen.encoding import Relation
-from omqa.syntax.bind import Bind, check_bound_variables
-from omqa.syntax.rule_query import Comparison, ParsedQuery
-from omqa.syntax.sparql import parse_sparql
-from omqa.syntax.sparql_tree import Form, Operation, Query, hidden, is_hidden, mentioned
+from omqa.syntax.sparql.parser import parse_sparql
+from omqa.syntax.sparql.tree import Form, Operation, Query, hidden, is_hidden, mentioned
+from omqa.translate.bind import Bind, check_bound_variables
+from omqa.translate.rule_query import Comparison, ParsedQuery
 
 
 class Solutions(NamedTuple):

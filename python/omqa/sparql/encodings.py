@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from omqa.logic.terms import Const
-from omqa.sparql.families import BOOLEAN, RANKS
+from omqa.core.families import BOOLEAN, RANKS
+from omqa.core.terms import Const
 from omqa.sparql.nodes import cast, helper, is_null, negate, only_if
 from omqa.sqlgen.encoding import Columns, Encoding, Native
 

@@ -6,16 +6,16 @@ from itertools import islice
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
+from omqa.core.terms import Const, Var
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Const, Var
 from omqa.sparql import strings
 from omqa.sparql.comparisons import equal, order, truth
 from omqa.sparql.functions import FUNCTIONS, VOLATILE, blank_node, convert
 from omqa.sparql.nodes import all_of, any_of, case, first_of, negate, only_if
 from omqa.sparql.values import UNBOUND, Value, boolean, fixed, in_one_encoding, same_term
-from omqa.syntax.sparql_tree import Exists, Expression, Group, Operation
+from omqa.syntax.sparql.tree import Exists, Expression, Group, Operation
 
 # Text and tag may each use an operand, so the SQL can double with each level of nesting.
 MAX_EXPRESSION_NODES = 200_000

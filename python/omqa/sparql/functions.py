@@ -4,11 +4,7 @@ from collections.abc import Callable
 
 from sqlglot import exp
 
-from omqa.logic.namespaces import RDF, XSD, XSD_STRING
-from omqa.logic.terms import BLANK, IRI, string
-from omqa.sparql import numbers, strings
-from omqa.sparql.comparisons import moment
-from omqa.sparql.families import (
+from omqa.core.families import (
     DATE_TIME,
     DECIMAL_RANK,
     DOUBLE_RANK,
@@ -18,6 +14,10 @@ from omqa.sparql.families import (
     RANKS,
     Family,
 )
+from omqa.core.namespaces import RDF, XSD, XSD_STRING
+from omqa.core.terms import BLANK, IRI, string
+from omqa.sparql import numbers, strings
+from omqa.sparql.comparisons import moment
 from omqa.sparql.nodes import (
     all_of,
     call,

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 from sqlglot import exp
 
-from omqa.logic.terms import BLANK, Const, Term
+from omqa.core.families import INDIVIDUALS, Family
+from omqa.core.terms import BLANK, Const, Term
 from omqa.sparql import numbers
-from omqa.sparql.families import INDIVIDUALS, Family
 from omqa.sparql.modifiers import Selection, Selector
 from omqa.sparql.nodes import call, infix, row_number
 from omqa.sparql.paths import TO_BLANK
 from omqa.sparql.rows import Rows
 from omqa.sparql.values import UNBOUND, Value, fixed, lexical
 from omqa.sqlgen.encoding import Relation
-from omqa.syntax.sparql_tree import (
+from omqa.syntax.sparql.tree import (
     Basic,
     Bind,
     Group,

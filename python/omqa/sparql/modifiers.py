@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlglot import exp
 
-from omqa.logic.terms import Const, Var
+from omqa.core.terms import Const, Var
 from omqa.sparql import numbers
 from omqa.sparql.aggregates import group, ignores_duplicates
 from omqa.sparql.choices import Choices, choices_in
@@ -17,7 +17,7 @@ from omqa.sparql.rows import Combiner, Rows, columns_of, outputs_of
 from omqa.sparql.values import UNBOUND, Value, fixed
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.streaming import MOST_STREAMED_ROWS, streamed
-from omqa.syntax.sparql_tree import (
+from omqa.syntax.sparql.tree import (
     Aggregate,
     Basic,
     Exists,

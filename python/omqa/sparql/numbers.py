@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from omqa.sparql.encodings import Computed
-from omqa.sparql.families import (
+from omqa.core.families import (
     DECIMAL_RANK,
     DOUBLE_RANK,
     FLOAT_RANK,
@@ -19,6 +18,7 @@ from omqa.sparql.families import (
     Family,
     ranks_of,
 )
+from omqa.sparql.encodings import Computed
 from omqa.sparql.nodes import call, cast, helper, infix, node, null
 from omqa.sparql.values import UNBOUND, Value
 from omqa.sqlgen.encoding import Spelled

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Collection
 
-from omqa.logic.terms import Const, Var
-from omqa.schema.vocabulary import TYPE
-from omqa.syntax.sparql_tree import Path, Query, Triple, walk
+from omqa.core.terms import Const, Var
+from omqa.rewrite.schema.vocabulary import TYPE
+from omqa.syntax.sparql.tree import Path, Query, Triple, walk
 
 
 def only_in_atoms(bound: Collection[Var], query: Query) -> bool:

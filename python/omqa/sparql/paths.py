@@ -10,11 +10,8 @@ from dataclasses import replace
 from itertools import chain, count, product
 from math import prod
 
-from omqa.compiler.context import Context
 from omqa.compiler.passes import unfold_queries
-from omqa.errors import LimitExceeded, Message
-from omqa.interrupts import checkpoint
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Definition,
@@ -25,16 +22,19 @@ from omqa.logic.algebra import (
     Values,
     binds,
 )
-from omqa.logic.atoms import INTERNAL, TRIPLE, Atom, Predicate, substitute, variables
-from omqa.logic.homomorphism import unify
-from omqa.logic.rules import CQ
-from omqa.logic.terms import BLANK, Const, Term, Var, iri
+from omqa.core.atoms import INTERNAL, TRIPLE, Atom, Predicate, substitute, variables
+from omqa.core.context import Context
+from omqa.core.homomorphism import unify
+from omqa.core.rules import CQ
+from omqa.core.terms import BLANK, Const, Term, Var, iri
+from omqa.errors import LimitExceeded, Message
+from omqa.interrupts import checkpoint
 from omqa.rewrite.datalog import define_calls
 from omqa.rewrite.flatten import flatten
+from omqa.rewrite.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
 from omqa.rewrite.triples import triple_atom
-from omqa.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
 from omqa.sparql.unnamed import may_be_unnamed
-from omqa.syntax.sparql_tree import Path, Triple, hidden, mentioned
+from omqa.syntax.sparql.tree import Path, Triple, hidden, mentioned
 
 MAX_ALTERNATIVES = 1024
 # One step of DESCRIBE: along any property, to a blank node.

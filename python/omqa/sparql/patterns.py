@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlglot import exp
 
+from omqa.core.terms import Const, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Const, Var
 from omqa.sparql.basic import BasicPatterns, substituted
 from omqa.sparql.choices import Choices, choices_in
 from omqa.sparql.expressions import Evaluator, coalesce
@@ -16,7 +16,7 @@ from omqa.sparql.functions import VOLATILE
 from omqa.sparql.rows import Combiner, Rows
 from omqa.sparql.unions import into_branches
 from omqa.sparql.values import UNBOUND, Value, fixed
-from omqa.syntax.sparql_tree import (
+from omqa.syntax.sparql.tree import (
     Basic,
     Bind,
     Exists,

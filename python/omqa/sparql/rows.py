@@ -7,9 +7,9 @@ from itertools import count
 from sqlglot import exp
 
 from omqa import limits
-from omqa.compiler.context import Context
+from omqa.core.context import Context
+from omqa.core.terms import Const, Var
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Const, Var
 from omqa.sparql.encodings import Lexical
 from omqa.sparql.expressions import coalesce
 from omqa.sparql.nodes import (
@@ -26,7 +26,7 @@ from omqa.sparql.nodes import (
 )
 from omqa.sparql.values import UNBOUND, Value, as_stored, compatible, fixed, in_one_encoding
 from omqa.sqlgen.encoding import Encoding, Output, Relation, Spelled
-from omqa.syntax.sparql_tree import Table
+from omqa.syntax.sparql.tree import Table
 from omqa.syntax.text import too_deep
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
+from omqa.core.context import Context
+from omqa.core.families import TEXTS, Family, Tags, either, family_of
+from omqa.core.namespaces import XSD_STRING
+from omqa.core.terms import Const, string
 from omqa.errors import Message
-from omqa.logic.namespaces import XSD_STRING
-from omqa.logic.terms import Const, string
 from omqa.sparql import numbers
-from omqa.sparql.families import TEXTS, Family, Tags, either, family_of
 from omqa.sparql.nodes import (
     all_of,
     any_of,

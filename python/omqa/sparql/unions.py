@@ -4,7 +4,7 @@
 is then one conjunctive query, pruned and joined as a whole, and is filtered in its own types.
 """
 
-from omqa.syntax.sparql_tree import Basic, Bind, Group, Union, mentioned
+from omqa.syntax.sparql.tree import Basic, Bind, Group, Union, mentioned
 
 _FEW_BRANCHES = 4
 

@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from omqa.compiler.context import Context
+from omqa.core.atoms import SAME_AS, THING, TRIPLE, Atom, Predicate, variables
+from omqa.core.context import Context
+from omqa.core.datatypes import is_datatype
+from omqa.core.terms import Const, Term, Var
+from omqa.core.theory import Theory
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import SAME_AS, THING, TRIPLE, Atom, Predicate, variables
-from omqa.logic.datatypes import is_datatype
-from omqa.logic.terms import Const, Term, Var
-from omqa.ontology.theory import Theory
-from omqa.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
+from omqa.rewrite.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
 
 
 class _Shape(NamedTuple):

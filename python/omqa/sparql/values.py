@@ -10,11 +10,8 @@ from functools import cached_property
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
-from omqa.logic.namespaces import XSD_STRING
-from omqa.logic.terms import Const
-from omqa.sparql.encodings import Computed, Fixed, Lexical, Nullable
-from omqa.sparql.families import (
+from omqa.core.context import Context
+from omqa.core.families import (
     BOOLEAN,
     DECIMAL,
     INTEGER,
@@ -25,6 +22,9 @@ from omqa.sparql.families import (
     families_of,
     family_of,
 )
+from omqa.core.namespaces import XSD_STRING
+from omqa.core.terms import Const
+from omqa.sparql.encodings import Computed, Fixed, Lexical, Nullable
 from omqa.sparql.nodes import (
     FALSE,
     TRUE,

@@ -2,8 +2,8 @@
 
 from sqlglot import exp
 
-from omqa.logic.namespaces import XSD_STRING
-from omqa.logic.terms import BLANK, INDIVIDUAL_TAGS, IRI, NTRIPLES_ESCAPES
+from omqa.core.namespaces import XSD_STRING
+from omqa.core.terms import BLANK, INDIVIDUAL_TAGS, IRI, NTRIPLES_ESCAPES
 from omqa.sqlgen.conditions import array_type
 from omqa.sqlgen.encoding import Output, Relation
 from omqa.sqlgen.select import aliased, select

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from sqlglot import exp
 
-from omqa.logic.algebra import Tagged
+from omqa.core.algebra import Tagged
+from omqa.core.blocks import BLOCK_SHIFT, members
 from omqa.plan.operators import Formula, Value, slot
 from omqa.sqlgen.encoding import Encoding
 from omqa.sqlgen.select import connect
-from omqa.summary.blocks import BLOCK_SHIFT, members
 
 # Past this many ranges, one look-up in a list of blocks is cheaper than comparing with each.
 _MOST_FILTER_RANGES = 3

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from omqa.logic.terms import Const
-from omqa.plan.layout import DICTIONARY
+from omqa.core.layout import DICTIONARY
+from omqa.core.terms import Const
 
 Columns = Sequence[exp.Expr]
 

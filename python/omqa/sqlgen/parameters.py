@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlglot import exp
 
-from omqa.logic.terms import Const
+from omqa.core.terms import Const
 
 # No text that reaches SQL can hold it.
 _MARK = "\0"

@@ -12,8 +12,8 @@ from itertools import count
 
 from sqlglot import exp
 
-from omqa.logic.graphs import components
-from omqa.logic.terms import Var
+from omqa.core.graphs import components
+from omqa.core.terms import Var
 from omqa.plan.operators import Formula, Join, Reference, Table, Value, slot
 from omqa.plan.recursive_joins import led_by
 from omqa.plan.scans import ballast

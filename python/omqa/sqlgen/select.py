@@ -5,8 +5,8 @@ from itertools import count
 
 from sqlglot import exp
 
+from omqa.core.terms import Var
 from omqa.interrupts import checkpoint
-from omqa.logic.terms import Var
 from omqa.plan.operators import (
     Alternatives,
     Exists,

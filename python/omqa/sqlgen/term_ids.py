@@ -2,7 +2,7 @@
 
 from sqlglot import exp
 
-from omqa.plan.layout import DICTIONARY
+from omqa.core.layout import DICTIONARY
 
 
 def term_id(schema: str, text: exp.Expr, tag: exp.Expr) -> exp.Expr:

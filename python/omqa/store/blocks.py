@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from omqa.logic.terms import BLANK, INDIVIDUAL_TAGS, IRI
+from omqa.core.summary import MIXED_LITERALS
+from omqa.core.terms import BLANK, INDIVIDUAL_TAGS, IRI
 from omqa.store import spi
-from omqa.summary.summary import MIXED_LITERALS
 
 BLOCK_LIMIT = 2048
 UNTYPED = {IRI: 0, BLANK: 1}

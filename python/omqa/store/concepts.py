@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from omqa.core.atoms import Predicate
+from omqa.core.layout import PREDICATE_COLUMN, Layout
+from omqa.core.namespaces import local_name
+from omqa.core.terms import Const
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import local_name
-from omqa.logic.terms import Const
-from omqa.plan.layout import PREDICATE_COLUMN, Layout
 from omqa.store import catalog, dictionary, spi, tables
 
 TABLE_PREFIX = "concept_"

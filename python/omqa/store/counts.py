@@ -4,12 +4,12 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+from omqa.core.atoms import Predicate
+from omqa.core.summary import Summary
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
 from omqa.store import spi
 from omqa.store.blocks import read_tags
 from omqa.store.tables import read_predicates
-from omqa.summary.summary import Summary
 
 SIZES = 0
 """In place of a predicate's id, for the number of terms in a block."""

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import NamedTuple
 
+from omqa.core.blocks import BLOCK_SHIFT
+from omqa.core.namespaces import local_name
+from omqa.core.terms import IRI, Const
 from omqa.errors import LimitExceeded
-from omqa.logic.namespaces import local_name
-from omqa.logic.terms import IRI, Const
 from omqa.store import spi
-from omqa.summary.blocks import BLOCK_SHIFT
 
 SERIAL_MASK = (1 << BLOCK_SHIFT) - 1
 FEW_TERMS = 1000

@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable, Sequence
 from itertools import chain
 
+from omqa.core.owl import Axiom, Owl
+from omqa.core.terms import Const
 from omqa.interrupts import checkpoint
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.terms import Const
 from omqa.ontology.stored import axioms_from_json, axioms_to_json, theory_to_json
 from omqa.store import spi
 

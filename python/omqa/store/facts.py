@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, repeat
 
+from omqa.core.atoms import Predicate
+from omqa.core.layout import PREDICATE_COLUMN
+from omqa.core.terms import INDIVIDUAL_TAGS
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import INDIVIDUAL_TAGS
-from omqa.plan.layout import PREDICATE_COLUMN
 from omqa.store import catalog, dictionary, spi, tables
 from omqa.store.blocks import Kind, assign_blocks
 from omqa.store.dictionary import FEW_TERMS, SERIAL_MASK

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator
 from hashlib import blake2b
 
+from omqa.core.owl import Axiom, Owl
+from omqa.core.rules import Rule
+from omqa.core.terms import BLANK, Const
 from omqa.errors import Message
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.rules import Rule
-from omqa.logic.terms import BLANK, Const
 from omqa.store import documents, spi
 from omqa.store.facts import FactWriter, remove_facts
 from omqa.store.prefixes import add_prefixes
@@ -83,7 +83,7 @@ def _keep_axioms(
 def _retract_axioms(schema: str, document: Document) -> int:
     if not document.axioms:
         return 0
-    from omqa.syntax.canonical import axiom_key
+    from omqa.syntax.owl.canonical import axiom_key
 
     keys = set(map(axiom_key, document.axioms))
     removed = documents.remove_axioms(schema, lambda _, axiom: axiom_key(axiom) in keys)

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from omqa.errors import AmbiguousName
-from omqa.mapping.model import Mapping, Pattern, Reference, TermMap, find_column
 from omqa.mapping.sources import Definition, Source
 from omqa.store import spi
 from omqa.store.mapping_sources import Probed, Prober
+from omqa.syntax.mappings.model import Mapping, Pattern, Reference, TermMap, find_column
 
 
 def define(mapping: Mapping, prober: Prober) -> Definition:

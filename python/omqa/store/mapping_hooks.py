@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from omqa.logic.atoms import TRIPLE, Predicate
+from omqa.core.atoms import TRIPLE, Predicate
+from omqa.core.summary import Summary
 from omqa.mapping.assertions import Assertion
 from omqa.mapping.catalog import Mappings
 from omqa.store import spi
 from omqa.store.mappings import Loaded, load_mappings, lock_mappings, settle
-from omqa.summary.summary import Summary
 
 _MOST_CACHED = 16
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import plpy
 
+from omqa.core.atoms import TRIPLE
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import TRIPLE
 from omqa.mapping.assertions import Counter
 from omqa.mapping.catalog import Mappings
 from omqa.mapping.kinds import NONDETERMINISTIC, SqlType

@@ -7,11 +7,11 @@ from random import Random
 from time import perf_counter
 from typing import Any
 
-from omqa.logic.terms import Const
+from omqa.core.blocks import BLOCK_SHIFT
+from omqa.core.terms import Const
 from omqa.plan.costs import Costs
 from omqa.plan.samples import Draw
 from omqa.store import spi
-from omqa.summary.blocks import BLOCK_SHIFT
 
 _ROWS = 50_000
 _FEWEST_ROWS = 2_000

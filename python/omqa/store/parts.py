@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from operator import is_
 from typing import Any, TypeVar, cast
 
-from omqa.logic.atoms import Predicate
-from omqa.plan.layout import Location
+from omqa.core.atoms import Predicate
+from omqa.core.layout import Location
 from omqa.store import spi
 from omqa.store.counts import Counts
 

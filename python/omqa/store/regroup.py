@@ -4,9 +4,10 @@ import json
 from collections import Counter
 from collections.abc import Collection, Mapping
 
+from omqa.core.blocks import BLOCK_SHIFT
+from omqa.core.layout import PREDICATE_COLUMN
+from omqa.core.terms import BLANK, INDIVIDUAL_TAGS, IRI
 from omqa.errors import Message
-from omqa.logic.terms import BLANK, INDIVIDUAL_TAGS, IRI
-from omqa.plan.layout import PREDICATE_COLUMN
 from omqa.store import catalog, spi, tables
 from omqa.store.blocks import (
     BLOCK_LIMIT,
@@ -20,7 +21,6 @@ from omqa.store.blocks import (
 from omqa.store.concepts import restore_concepts
 from omqa.store.counts import Counts
 from omqa.store.dictionary import SERIAL_MASK
-from omqa.summary.blocks import BLOCK_SHIFT
 
 _ALWAYS_WORTH_IT = 5000
 _SHARE_WORTH_IT = 0.01

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count, islice
 
+from omqa.core.atoms import Predicate
+from omqa.core.terms import BLANK, IRI
 from omqa.interrupts import checkpoint
-from omqa.logic.atoms import Predicate
-from omqa.logic.terms import BLANK, IRI
 from omqa.syntax.facts import Batch, term_of
 
 _MOST_TERMS = 750_000

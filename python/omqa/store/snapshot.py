@@ -7,21 +7,21 @@ from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import local_name
-from omqa.logic.owl import Axiom
-from omqa.logic.terms import IRI, Const
+from omqa.core.atoms import Predicate
+from omqa.core.blocks import block_of
+from omqa.core.layout import Layout, Location
+from omqa.core.namespaces import local_name
+from omqa.core.owl import Axiom
+from omqa.core.summary import Summary
+from omqa.core.terms import IRI, Const
+from omqa.core.theory import Theory
 from omqa.ontology.stored import theory_from_json
-from omqa.ontology.theory import Theory
-from omqa.plan.layout import Layout, Location
 from omqa.store import catalog, dictionary, spi, tables
 from omqa.store.concepts import TABLE_PREFIX, Concepts
 from omqa.store.counts import appended_sql
 from omqa.store.documents import decode_documents, documents_sql
 from omqa.store.parts import Locations, Parts
 from omqa.store.prefixes import prefixes_sql
-from omqa.summary.blocks import block_of
-from omqa.summary.summary import Summary
 
 if TYPE_CHECKING:
     from omqa.store.mapping_hooks import Mapped

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from hashlib import blake2b
 
+from omqa.core.atoms import Predicate
+from omqa.core.layout import PREDICATE_COLUMN, Location
+from omqa.core.namespaces import local_name
 from omqa.errors import LimitExceeded
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import local_name
-from omqa.plan.layout import PREDICATE_COLUMN, Location
 from omqa.store import spi
 
 LARGE_PROPERTY = 10_000

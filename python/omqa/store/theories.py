@@ -1,7 +1,7 @@
 """The stored theory of a knowledge base: its axioms, compiled."""
 
+from omqa.core.theory import Theory
 from omqa.ontology.stored import theory_from_json
-from omqa.ontology.theory import Theory
 
 _NO_AXIOMS = Theory()
 

@@ -12,16 +12,16 @@ from dataclasses import dataclass
 
 from sqlglot import exp
 
-from omqa.compiler.context import Context
-from omqa.compiler.options import Options
 from omqa.compiler.passes import compile_program
+from omqa.core.algebra import Conjunction, Program
+from omqa.core.atoms import THING, Predicate
+from omqa.core.context import Context
+from omqa.core.layout import DICTIONARY, PREDICATE_COLUMN
+from omqa.core.options import Options
+from omqa.core.terms import BLANK, IRI, Var
 from omqa.dl.reasoning import ASSERTED, Reasoning
 from omqa.dl.tables import Tables
 from omqa.errors import OmqaError
-from omqa.logic.algebra import Conjunction, Program
-from omqa.logic.atoms import THING, Predicate
-from omqa.logic.terms import BLANK, IRI, Var
-from omqa.plan.layout import DICTIONARY, PREDICATE_COLUMN
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.select import aliased, column_names, select
 from omqa.store import spi

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary, proxy
 
-from omqa.logic.algebra import Tagged
-from omqa.logic.atoms import STORED_TERM, Predicate
-from omqa.logic.terms import INDIVIDUAL_TAGS
-from omqa.summary.blocks import bit_set, members
-from omqa.summary.summary import MIXED_LITERALS, Summary
+from omqa.core.algebra import Tagged
+from omqa.core.atoms import STORED_TERM, Predicate
+from omqa.core.blocks import bit_set, members
+from omqa.core.summary import MIXED_LITERALS, Summary
+from omqa.core.terms import INDIVIDUAL_TAGS
 
 Domains = Sequence[int]
 

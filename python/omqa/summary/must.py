@@ -6,10 +6,10 @@ Where every term of blocks 3 and 4 is a professor, and `x` can be in no other bl
 
 from collections.abc import Sequence
 
-from omqa.logic.algebra import Conjunction, Goal, InBlocks, Program, Union, binds
-from omqa.logic.atoms import STORED_TERM, Atom
-from omqa.logic.terms import Var
-from omqa.summary.blocks import members
+from omqa.core.algebra import Conjunction, Goal, InBlocks, Program, Union, binds
+from omqa.core.atoms import STORED_TERM, Atom
+from omqa.core.blocks import members
+from omqa.core.terms import Var
 from omqa.summary.narrow import Narrowed, Narrower
 
 

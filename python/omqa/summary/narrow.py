@@ -11,9 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from omqa.compiler.context import Context
-from omqa.interrupts import checkpoint
-from omqa.logic.algebra import (
+from omqa.core.algebra import (
     Call,
     Conjunction,
     Definition,
@@ -26,9 +24,11 @@ from omqa.logic.algebra import (
     constants_within,
     goals_within,
 )
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.terms import Const, Term, Var
-from omqa.summary.blocks import block_of
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.blocks import block_of
+from omqa.core.context import Context
+from omqa.core.terms import Const, Term, Var
+from omqa.interrupts import checkpoint
 from omqa.summary.index import Domains, index_of
 
 

@@ -3,10 +3,10 @@ with it each conjunction that holds it and each union that it leaves empty."""
 
 from collections.abc import Callable, Sequence
 
-from omqa.logic.algebra import Conjunction, Goal, InBlocks, Program, Union
-from omqa.logic.atoms import Atom
-from omqa.logic.terms import Term
-from omqa.summary.blocks import members
+from omqa.core.algebra import Conjunction, Goal, InBlocks, Program, Union
+from omqa.core.atoms import Atom
+from omqa.core.blocks import members
+from omqa.core.terms import Term
 from omqa.summary.narrow import Dropped, Narrower
 
 HasMatch = Callable[[tuple[Atom, ...]], bool]

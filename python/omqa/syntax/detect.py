@@ -2,8 +2,8 @@
 
 import re
 
+from omqa.core.namespaces import OWL
 from omqa.errors import BadValue, NotSupported
-from omqa.logic.namespaces import OWL
 from omqa.syntax.text import printable
 
 RDF_FORMATS = ("turtle", "ntriples", "rdfxml", "jsonld", "trig", "nquads")

@@ -4,22 +4,23 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 
+from omqa.core.namespaces import STANDARD_PREFIXES
+from omqa.core.owl import Axiom, Owl
+from omqa.core.terms import Const
 from omqa.errors import BadValue, Message, ParseError
-from omqa.logic.namespaces import STANDARD_PREFIXES
-from omqa.logic.owl import Axiom, Owl
-from omqa.logic.terms import Const
 from omqa.syntax.detect import MAPPING_FORMATS, detect_format, format_hint, known_format
 from omqa.syntax.facts import Batch
 from omqa.syntax.iris import is_absolute
 from omqa.syntax.source import Input, Source
 from omqa.syntax.text import iri_fault, printable
 
+# The module and the function that read each format other than the RDF syntaxes.
 _READERS = {
-    "dlgp": "dlgp",
-    "owlxml": "owl_xml",
-    "functional": "functional",
-    "manchester": "manchester",
-    "obo": "obo",
+    "dlgp": ("rules.dlgp", "read_dlgp"),
+    "functional": ("owl.functional", "read_functional"),
+    "manchester": ("owl.manchester", "read_manchester"),
+    "obo": ("owl.obo", "read_obo"),
+    "owlxml": ("owl.xml", "read_owl_xml"),
 }
 
 
@@ -56,8 +57,8 @@ class Document:
         if self.format in MAPPING_FORMATS:
             return
         # Each reader is imported when it is needed, since some import heavy libraries.
-        name = _READERS.get(self.format, "rdf")
-        read = getattr(import_module(f"omqa.syntax.{name}"), f"read_{name}")
+        module, function = _READERS.get(self.format, ("rdf.reader", "read_rdf"))
+        read = getattr(import_module(f"omqa.syntax.{module}"), function)
         try:
             yield from filter(None, read(self))
         except ParseError as error:

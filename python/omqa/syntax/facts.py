@@ -14,9 +14,9 @@ A *batch* has, for each predicate, the keys of its facts end to end: `keys[i::ar
 
 from collections.abc import Iterable, Iterator
 
-from omqa.logic.atoms import Atom, Predicate
-from omqa.logic.namespaces import XSD_STRING
-from omqa.logic.terms import BLANK, IRI, Const
+from omqa.core.atoms import Atom, Predicate
+from omqa.core.namespaces import XSD_STRING
+from omqa.core.terms import BLANK, IRI, Const
 
 Batch = dict[Predicate, list[str]]
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
+from omqa.core.atoms import Predicate
+from omqa.core.namespaces import OWL, RDF, RDF_TYPE, RDFS, local_name
 from omqa.errors import Message
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import OWL, RDF, RDF_TYPE, RDFS, local_name
-from omqa.syntax.owl_triples import SCHEMA_PREDICATES, SCHEMA_TYPES
+from omqa.syntax.owl.triples import SCHEMA_PREDICATES, SCHEMA_TYPES
 
 _NAMESPACES = (RDF, RDFS, OWL)
 _KNOWN = {RDF_TYPE, *SCHEMA_PREDICATES, *SCHEMA_TYPES}

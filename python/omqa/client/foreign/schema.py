@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from omqa.client.foreign.remote import Remotes
-from omqa.logic.atoms import Predicate
-from omqa.logic.namespaces import local_name
+from omqa.core.atoms import Predicate
+from omqa.core.namespaces import local_name
 
 _NAME_BYTES = 63
 

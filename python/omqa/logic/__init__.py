@@ -1,1 +1,0 @@
-"""Terms, atoms, rules, queries and homomorphisms."""

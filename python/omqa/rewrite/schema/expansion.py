@@ -1,0 +1,95 @@
+"""Give the variable classes and properties of a query their values, where that is needed or pays.
+
+It is needed where the pattern may match an unnamed individual that another atom shares, since
+the rewriter has to know the predicate. It pays where the schema allows only a few values.
+"""
+
+from collections.abc import Iterator
+
+from omqa.core.atoms import TRIPLE, Atom, substitute, variables
+from omqa.core.context import Context
+from omqa.core.homomorphism import Substitution, unify
+from omqa.core.rules import CQ
+from omqa.core.terms import Var, iri
+from omqa.rewrite.budget import Budget
+from omqa.rewrite.hierarchy import shared_variables
+from omqa.rewrite.schema.graph import SchemaGraph
+from omqa.rewrite.schema.patterns import is_schema_only, readings, schema_rows
+from omqa.rewrite.schema.reach import ANYTHING, NAMED, ranges_of_constants, reach_of
+from omqa.rewrite.schema.vocabulary import triple_atom
+
+# Each value makes a copy of the query, so past this many a join with their list is cheaper.
+_MOST_COPIES = 24
+
+
+class Expansion:
+    def __init__(self, context: Context):
+        self._context = context
+        self._graph = SchemaGraph(context)
+        self._budget = Budget(
+            context.options.budget,
+            "giving variable classes and properties their values",
+            'Name more of them, or set the option "existential" to false.',
+        )
+
+    def of(self, query: CQ) -> Iterator[CQ]:
+        for narrowed in self._by_schema(_plain(query), _MOST_COPIES):
+            yield from self._for_unnamed(narrowed, frozenset())
+
+    def _by_schema(self, query: CQ, most: int) -> Iterator[CQ]:
+        """Solve a pattern that only the schema can match, if that tells another pattern more."""
+        patterns = [each for each in query.body if each.predicate == TRIPLE]
+        for pattern in sorted(patterns, key=lambda each: len(variables([each]))):
+            own = variables([pattern])
+            others = variables(each for each in patterns if each != pattern)
+            if len(own) != 1 or own[0] not in others or not is_schema_only(pattern, self._context):
+                continue
+            if len(rows := schema_rows(pattern, own, self._graph)) <= most:
+                rest = CQ(query.head, tuple(each for each in query.body if each != pattern))
+                for (value,) in rows:
+                    yield from self._by_schema(_plain(rest, {own[0]: value}), most // len(rows))
+                return
+        yield query
+
+    def _for_unnamed(self, query: CQ, settled: frozenset[Atom]) -> Iterator[CQ]:
+        """The `settled` patterns are to share named terms only."""
+        self._budget.spend(len(query.body))
+        patterns = [each for each in query.body if each.predicate == TRIPLE]
+        pattern = next((each for each in patterns if each not in settled), None)
+        reach = reach_of(self._context) if patterns else None
+        if pattern is None or reach is None or not reach.unnamed:
+            yield query
+            return
+        if (ranges := reach.ranges(query.body)) is None:
+            return
+        yield from self._for_unnamed(query, settled | {pattern})
+
+        subject, _, value = pattern.args
+        named = {*query.head, *(each.args[1] for each in patterns)}
+        named.update(term for each in settled for term in each.args)
+        shared = shared_variables(query) | ({subject} if subject == value else set())
+        ranges |= ranges_of_constants((subject, value), self._context)
+        ranges |= {term: ranges.get(term, ANYTHING) & NAMED for term in named}
+        for reading in readings(pattern):
+            predicates = {
+                predicate: None
+                for term in reading.args
+                if isinstance(term, Var) and term in shared and term not in named
+                for predicate in reading.predicates(
+                    ranges | {term: ranges.get(term, ANYTHING) & reach.unnamed}, self._context
+                )
+            }
+            for predicate in predicates:
+                unifier = unify([*reading.unifier.items(), (reading.name, iri(predicate.name))])
+                if unifier is not None:
+                    chosen = Atom(predicate, reading.args)
+                    body = tuple(chosen if each == pattern else each for each in query.body)
+                    done = frozenset(each.substitute(unifier) for each in settled)
+                    yield from self._for_unnamed(_plain(CQ(query.head, body), unifier), done)
+
+
+def _plain(query: CQ, values: Substitution | None = None) -> CQ:
+    """The query with the values put in, and plain atoms for the patterns that now are such."""
+    atoms = (each.substitute(values or {}) for each in query.body)
+    body = (triple_atom(*each.args) if each.predicate == TRIPLE else each for each in atoms)
+    return CQ(substitute(query.head, values or {}), tuple(dict.fromkeys(body)))

@@ -1,0 +1,1 @@
+"""Readers of mappings: R2RML, .obda and targets."""

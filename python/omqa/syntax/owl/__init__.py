@@ -1,0 +1,1 @@
+"""Readers of OWL: its own syntaxes, OBO, and axioms written as triples."""

@@ -1,0 +1,1 @@
+"""Readers of DLGP and of rules."""

@@ -1,0 +1,1 @@
+"""The reader of SPARQL, and its syntax tree."""

@@ -1,0 +1,1 @@
+"""Query text as algebra, with its names resolved in a knowledge base."""

@@ -1,0 +1,89 @@
+"""Random cases answered by the compiler alone, beside the chase."""
+
+from collections import Counter
+from random import Random
+
+from omqa.compiler.passes import compile_queries
+from omqa.core.context import Context
+from omqa.core.options import Options
+from omqa.errors import LimitExceeded
+from omqa.ontology.stored import theory_from_json, theory_to_json
+from omqa.translate.rule_query import read_query
+from tests.memory import Memory
+from tests.oracle import writing
+from tests.oracle.chase import Oracle, variables
+from tests.oracle.data import random_facts, random_query
+
+
+def knowledge(axioms, facts):
+    """With the theory as a backend reads it."""
+    schema = Memory.of(*writing.axioms_document(axioms)).axioms if axioms else []
+    memory = Memory(schema, Memory.of(*writing.facts_document(facts, "dlgp")).facts)
+    memory.theory = theory_from_json(theory_to_json(memory.theory))
+    return memory
+
+
+def ask(memory, text, **options):
+    """The answers in N-Triples, and the warnings."""
+    context = Context(memory, Options(**options), rewritings=[])
+    compile_queries(read_query(text, context).queries, context)
+    rows = {tuple(map(str, row)) for row in memory.evaluate(context.rewritings[0])}
+    return rows, [message for message in context.messages if message.level == "warning"]
+
+
+def _fault(memory, oracle, query, options, tally):
+    try:
+        rows, warnings = ask(memory, writing.dlgp_query(query), budget=4000, **options)
+    except LimitExceeded:
+        tally["refused"] += 1
+        return None
+    expected = oracle.answers(query)
+    tally["answered"] += 1
+    tally["exact"] += expected.exact
+    tally["warned"] += bool(warnings)
+    if expected.possible is not None and (invented := rows - expected.possible):
+        return f"invented {sorted(invented)}"
+    if not warnings and (missing := expected.certain - rows):
+        return f"missing {sorted(missing)}"
+    return None
+
+
+def _chase(axioms, facts):
+    return Oracle([rule for axiom in axioms for rule in axiom.rules], facts)
+
+
+def _report(axioms, facts, query, options):
+    """The case without the axioms, facts and atoms that the fault does not need."""
+
+    def fault(axioms, facts, body):
+        if facts and body and set(head) <= set(variables(body)):
+            memory, oracle = knowledge(axioms, facts), _chase(axioms, facts)
+            return _fault(memory, oracle, ((head, tuple(body)),), options, Counter())
+        return None
+
+    ((head, body),) = query
+    parts = [list(axioms), list(facts), list(body)]
+    for part in parts * 2:
+        for at in reversed(range(len(part))):
+            removed = part.pop(at)
+            if not fault(*parts):
+                part.insert(at, removed)
+    texts = [
+        writing.axioms_document(parts[0])[0],
+        writing.facts_document(parts[1], "dlgp")[0],
+        writing.dlgp_query(((head, parts[2]),)),
+        f"{options}: {fault(*parts)}",
+    ]
+    return "\n".join(texts).replace("http://example.org/", "")
+
+
+def assert_agrees(kind, seed, tally, option_sets=({},)):
+    rng = Random(f"{kind.__name__} {seed}")
+    ontology = kind(rng)
+    facts = random_facts(rng, ontology, rng.choice([3, 6, 12]))
+    memory, oracle = knowledge(ontology.axioms, facts), _chase(ontology.axioms, facts)
+    for _ in range(6):
+        query = (random_query(rng, oracle, facts) or ())[:1]
+        for options in option_sets if query else ():
+            if _fault(memory, oracle, query, options, tally):
+                raise AssertionError(_report(ontology.axioms, facts, query, options))

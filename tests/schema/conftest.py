@@ -1,3 +1,0 @@
-from tests.schema.shorthand import load, select
-
-__all__ = ["load", "select"]
