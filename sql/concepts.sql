@@ -6,6 +6,7 @@
 CREATE FUNCTION omqa_internal.add_concept_tables(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'add_concept_tables');
   IF to_regclass(format('%I.concept_images', kb_schema)) IS NULL THEN
     EXECUTE format($sql$
       CREATE TABLE %1$I.concept_images (term bigint PRIMARY KEY, image bigint NOT NULL) %2$s;

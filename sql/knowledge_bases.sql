@@ -1,29 +1,7 @@
 -- Finding, creating and dropping knowledge bases.
 
--- 0 for no level, then read, write and admin. Null if the schema is no knowledge base: one that
--- an ordinary user owns could hold views that run that user's code as the caller.
-CREATE FUNCTION omqa_internal.rank(role name, kb_schema text) RETURNS int
-STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
-LANGUAGE plpgsql AS $$
-BEGIN
-  RETURN (
-    SELECT CASE
-      WHEN NOT has_schema_privilege(role, n.oid, 'USAGE') THEN 0
-      WHEN has_function_privilege(role, p.oid, 'EXECUTE') THEN 3
-      WHEN NOT has_table_privilege(role, terms.oid, 'SELECT') THEN 0
-      WHEN has_table_privilege(role, terms.oid, 'INSERT') THEN 2
-      ELSE 1 END
-    FROM pg_namespace n, pg_proc p, pg_class terms
-    WHERE n.nspname = kb_schema::name AND n.oid = to_regnamespace(quote_ident(kb_schema))
-      AND (SELECT rolsuper FROM pg_roles WHERE oid = n.nspowner)
-      AND (p.proname, p.pronamespace) = ('drop_schema', n.oid)
-      AND (terms.relname, terms.relnamespace) = ('terms', n.oid));
-END $$;
-
-CREATE FUNCTION omqa_internal.is_admin(role name, kb_schema text) RETURNS boolean STABLE
-RETURN coalesce(omqa_internal.rank(role, kb_schema) = 3, false);
-
-CREATE FUNCTION omqa_internal.create_tables(kb_schema text, kb text)
+-- The tables of storage format 1. omqa_internal.upgrade adds the rest.
+CREATE FUNCTION omqa_internal.create_tables(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   part text;
@@ -32,10 +10,9 @@ BEGIN
     -- One row. The epoch changes whenever terms move to other blocks.
     CREATE TABLE %1$I.state (
       epoch uuid PRIMARY KEY, name text NOT NULL, format int NOT NULL, method text NOT NULL);
-    INSERT INTO %1$I.state VALUES (gen_random_uuid(), %2$L, 1, 'types');
 
     CREATE SEQUENCE %1$I.term_numbers MAXVALUE 1099511627775;
-    CREATE TABLE %1$I.terms (id bigint PRIMARY KEY, text text NOT NULL, tag text NOT NULL) %3$s;
+    CREATE TABLE %1$I.terms (id bigint PRIMARY KEY, text text NOT NULL, tag text NOT NULL) %2$s;
     CREATE UNIQUE INDEX terms_key ON %1$I.terms (
       omqa_internal.name_hash(text), omqa_internal.text_hash(text),
       omqa_internal.term_hash(text, tag));
@@ -51,7 +28,6 @@ BEGIN
 
     CREATE TABLE %1$I.property_tables (predicate bigint NOT NULL, name text NOT NULL);
     CREATE TABLE %1$I.property_locks (slot int PRIMARY KEY);
-    INSERT INTO %1$I.property_locks SELECT generate_series(0, 1023);
 
     -- The sizes of blocks are kept as the counts of predicate 0.
     CREATE SEQUENCE %1$I.change_numbers;
@@ -62,23 +38,20 @@ BEGIN
     CREATE TABLE %1$I.summary_changes (
       number bigint NOT NULL DEFAULT nextval('%1$I.change_numbers'),
       epoch uuid NOT NULL REFERENCES %1$I.state ON UPDATE CASCADE,
-      counts jsonb NOT NULL) %3$s;
+      counts jsonb NOT NULL) %2$s;
     -- Every query lists its few rows, which lie among the pages that folded ones have left empty.
     CREATE INDEX ON %1$I.summary_changes (number);
     CREATE TABLE %1$I.folds (latest bigint[] NOT NULL);
-    INSERT INTO %1$I.folds VALUES ('{0}');
 
     CREATE TABLE %1$I.revisions (
       part text NOT NULL, number bigint NOT NULL DEFAULT nextval('%1$I.revision_numbers'));
     CREATE TABLE %1$I.documents (name text, scope text, axioms text NOT NULL);
     CREATE TABLE %1$I.theory (rules text);
-    INSERT INTO %1$I.theory VALUES (NULL);
     CREATE TABLE %1$I.prefixes (
       prefix text NOT NULL, iri text NOT NULL,
       number bigint NOT NULL DEFAULT nextval('%1$I.revision_numbers'));
     CREATE TABLE %1$I.statistics (measured text NOT NULL);
-    INSERT INTO %1$I.statistics VALUES ('{}');
-  $sql$, kb_schema, kb, omqa_internal.vacuumed_early());
+  $sql$, kb_schema, omqa_internal.vacuumed_early());
 
   FOREACH part IN ARRAY '{theory,prefixes,statistics,property_tables}'::text[] LOOP
     EXECUTE format($sql$
@@ -95,12 +68,11 @@ BEGIN
   END LOOP;
   PERFORM omqa_internal.add_triggers(kb_schema, 'terms', '0', '{id}');
   PERFORM omqa_internal.add_shared_table(kb_schema, arity, false) FROM generate_series(1, 3) arity;
-  IF to_regproc('omqa_internal.create_mapping_tables') IS NOT NULL THEN
-    PERFORM omqa_internal.create_mapping_tables(kb_schema);
-  END IF;
+  PERFORM omqa_internal.create_mapping_tables(kb_schema);
 END $$;
 
--- Their bodies depend on the extension, so that none outlives it.
+-- The steps that need the tables' owner. Their bodies depend on the extension, so that none
+-- outlives it, and a dump needs the functions that they call to keep their signatures.
 CREATE FUNCTION omqa_internal.create_owner_functions(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
@@ -144,8 +116,11 @@ BEGIN
     CREATE SCHEMA %1$I;
     COMMENT ON SCHEMA %1$I IS 'A knowledge base of omqa'
   $sql$, kb_schema);
-  PERFORM omqa_internal.create_tables(kb_schema, kb);
+  PERFORM omqa_internal.create_tables(kb_schema);
   PERFORM omqa_internal.create_owner_functions(kb_schema);
+  PERFORM omqa_internal.revoke_defaults(kb_schema);
+  PERFORM omqa_internal.add_first_rows(kb_schema, kb);
+  PERFORM omqa_internal.upgrade(kb_schema);
   PERFORM omqa_internal.set_level(kb_schema, creator, 'admin');
 END $$;
 
@@ -169,11 +144,10 @@ CREATE FUNCTION omqa_internal.drop_schema(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp SET client_min_messages = warning
 LANGUAGE plpgsql AS $$
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'drop_schema');
   -- Readers and writers all come to this table first, so taking it first cannot deadlock.
   EXECUTE format('LOCK %I.state', kb_schema);
-  IF to_regproc('omqa_internal.drop_mappings') IS NOT NULL THEN
-    PERFORM omqa_internal.drop_mappings(kb_schema);
-  END IF;
+  PERFORM omqa_internal.drop_mappings(kb_schema);
   EXECUTE format('DROP SCHEMA %I CASCADE', kb_schema);
 END $$;
 

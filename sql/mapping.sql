@@ -4,8 +4,17 @@
 CREATE FUNCTION omqa_internal.sign_mapping() RETURNS trigger
 SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
+  PERFORM omqa_internal.require_admin(TG_TABLE_SCHEMA::text);
   NEW.mapper := current_user;
   RETURN NEW;
+END $$;
+
+-- Privileges would not do: pg_write_all_data passes them.
+CREATE FUNCTION omqa_internal.guard_mappings() RETURNS trigger
+SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  PERFORM omqa_internal.require_admin(TG_TABLE_SCHEMA::text);
+  RETURN NULL;
 END $$;
 
 CREATE FUNCTION omqa_internal.create_mapping_tables(kb_schema text)
@@ -110,6 +119,11 @@ BEGIN
           attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation),
           attnotnull AND tree.is_enforced) ORDER BY attnum), '[]')
         FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
+      'indexed', ARRAY(
+        SELECT DISTINCT attname FROM pg_index JOIN pg_class i ON i.oid = indexrelid
+        JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
+        WHERE indrelid = c.oid AND indisvalid AND indpred IS NULL
+          AND i.relam = (SELECT oid FROM pg_am WHERE amname = 'btree')),
       'keys', (
         SELECT coalesce(json_agg(ARRAY(
           SELECT attname FROM pg_attribute

@@ -55,7 +55,7 @@ BEGIN
     WITH RECURSIVE named AS (
       SELECT coalesce(indrelid, objid) AS relation, objsubid
       FROM pg_event_trigger_ddl_commands() LEFT JOIN pg_index ON indexrelid = objid
-      WHERE classid = 'pg_class'::regclass AND indisunique IS NOT false),
+      WHERE classid = 'pg_class'::regclass),
     above AS (
       SELECT relation FROM named
       UNION SELECT inhparent FROM pg_inherits JOIN above ON inhrelid = relation)

@@ -61,6 +61,7 @@ DECLARE
   columns text[];
   keys text[];
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'add_shared_table');
   IF arity NOT BETWEEN 1 AND 32 THEN
     RAISE program_limit_exceeded USING MESSAGE = 'a stored fact has 1 to 32 arguments';
   ELSIF to_regclass(format('%I.%I', kb_schema, relation)) IS NOT NULL THEN
@@ -100,6 +101,7 @@ DECLARE
   relation text := format('p_%s_%s',
     left(lower(regexp_replace(label, '[^A-Za-z0-9]', '', 'g') COLLATE "C"), 24), to_hex(predicate));
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'add_property_table');
   EXECUTE format($sql$
     INSERT INTO %1$I.property_tables VALUES (%3$s, %2$L);
     CREATE TABLE %1$I.%2$I (subject bigint NOT NULL, object bigint NOT NULL) %4$s;
@@ -118,6 +120,7 @@ DECLARE
   unique_index text;
   facts bigint;
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'finish_property_table');
   EXECUTE format('SELECT name FROM %I.property_tables WHERE predicate = $1', kb_schema)
     INTO STRICT relation USING predicate;
   target := format('%I.%I', kb_schema, relation);
@@ -148,6 +151,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
   relation regclass;
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'analyze_tables');
   FOR relation IN
     SELECT oid FROM pg_class
     WHERE relnamespace = quote_ident(kb_schema)::regnamespace AND relkind = 'r'
@@ -164,6 +168,7 @@ END $$;
 CREATE FUNCTION omqa_internal.analyze_moves(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
+  PERFORM omqa_internal.require_sound_grants(kb_schema, 'analyze_moves');
   EXECUTE format('ANALYZE %I.moves', kb_schema);
 END $$;
 

@@ -157,6 +157,9 @@ END $$;
 CREATE FUNCTION omqa_internal.note_revision()
 RETURNS trigger VOLATILE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
+  IF TG_ARGV[0] = 'mappings' THEN  -- In format 1, no other trigger sees them deleted.
+    PERFORM omqa_internal.require_admin(TG_TABLE_SCHEMA::text);
+  END IF;
   BEGIN
     EXECUTE format('DELETE FROM %1$I.revisions WHERE number IN ('
       'SELECT number FROM %1$I.revisions WHERE part = $1 FOR UPDATE SKIP LOCKED)', TG_TABLE_SCHEMA)

@@ -1,3 +1,3 @@
 """Ontology-mediated query answering inside PostgreSQL."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

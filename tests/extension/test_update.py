@@ -1,17 +1,20 @@
-"""ALTER EXTENSION omqa UPDATE gives what CREATE EXTENSION gives, and keeps the data."""
+"""Both ways in from a release, the update script and a restored dump, lose nothing."""
 
-import os
+import itertools
+import re
 import subprocess
-import sys
 
 import psycopg
 import pytest
 
 from omqa import __version__
 from omqa.client.throwaway import Server
-from omqa.extension.sources import ROOT, UPDATES
+from omqa.extension.sources import UPDATES
+from tests.extension.releases import RELEASES, install, install_release
+from tests.mapping.helpers import column, value
+from tests.store.checks import assert_summary_exact
 
-RELEASES = sorted({script.name.split("--")[1] for script in UPDATES.glob("omqa--*--*.sql")})
+_numbers = itertools.count()
 
 DUMP_OF_MEMBERS = """
 WITH member AS (
@@ -21,21 +24,25 @@ SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::re
   FROM member
 UNION ALL SELECT pg_get_functiondef(oid), proacl::text FROM pg_proc JOIN member ON oid = objid
   WHERE prokind <> 'a'
-UNION ALL SELECT concat_ws(' ', oid::regclass, attnum, attname, format_type(atttypid, atttypmod),
-    attnotnull), relacl::text
+UNION ALL SELECT concat_ws(' ', oid::regclass, attname, format_type(atttypid, atttypmod),
+    attnotnull, attacl), relacl::text
   FROM pg_class JOIN member ON oid = objid JOIN pg_attribute ON attrelid = oid
+  WHERE NOT attisdropped
 UNION ALL SELECT pg_get_indexdef(indexrelid), NULL FROM pg_index JOIN member ON indrelid = objid
 UNION ALL SELECT pg_get_constraintdef(oid), conname FROM pg_constraint
   JOIN member ON conrelid = objid
 UNION ALL SELECT pg_get_triggerdef(oid), tgenabled::text FROM pg_trigger
   JOIN member ON tgrelid = objid WHERE NOT tgisinternal
+UNION ALL SELECT pg_get_viewdef(oid), reloptions::text FROM pg_class JOIN member ON oid = objid
+  WHERE relkind = 'v'
+UNION ALL SELECT concat_ws(' ', oid::regclass, relreplident, relrowsecurity,
+    oid = ANY (SELECT unnest(extconfig) FROM pg_extension)), reloptions::text
+  FROM pg_class JOIN member ON oid = objid
+UNION ALL SELECT concat_ws(' ', tablename, policyname, cmd, qual), with_check FROM pg_policies
+  WHERE schemaname = 'omqa_internal'
+UNION ALL SELECT concat_ws(' ', evtname, evtevent, evtenabled), evttags::text FROM pg_event_trigger
 ORDER BY 1, 2
 """
-
-
-def install(source, server):
-    command = [sys.executable, "-m", "omqa", "install", "--pg-config", server.program("pg_config")]
-    subprocess.run(command, env={**os.environ, "PYTHONPATH": source / "python"}, check=True)
 
 
 def create(server, name, version):
@@ -76,14 +83,160 @@ def test_a_rehearsal_of_the_next_release(checkout):
         assert_updated(server, "99.0.0")
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_the_update_from_a_release(release, tmp_path):
-    archive = subprocess.run(["git", "archive", f"v{release}"], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this checkout lacks the tag v{release}")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
+def test_every_release_has_an_update_script():
+    scripts = {script.name for script in UPDATES.iterdir()}
+    assert scripts == {f"omqa--{release}--{__version__}.sql" for release in RELEASES}
+
+
+CONTENTS = """
+SELECT omqa_load('@prefix : <http://e/> . :Staff rdfs:subClassOf :Person . :ann a :Staff .
+  _:someone a :Staff ; :name "Someone" .', name => 'people', scope => 'first');
+SELECT omqa_load('@prefix : <http://e/> . _:someone :name "Another" .', scope => 'second');
+SELECT omqa_load('a(zoë).', kb => 'Second one');
+CREATE TABLE guest (id int PRIMARY KEY, name text, kind text);
+INSERT INTO guest VALUES (1, 'Bo', 'Visitor');
+ALTER TABLE guest OWNER TO keeper;
+GRANT SELECT ON guest TO reader, writer;
+SELECT omqa_grant('reader', 'read'), omqa_grant('writer', 'write'), omqa_grant('keeper', 'admin');
+SET ROLE keeper;
+SELECT omqa_map(':guest/{id} a :Person , :{kind} ; :name {name} .', 'TABLE guest', name => 'all');
+SELECT omqa_map(':guest/{id} a :Late .', 'SELECT id FROM guest WHERE id > 100', name => 'late');
+SELECT omqa_map('_:badge{id} :of :guest/{id} .', 'SELECT id FROM guest', name => 'badges');
+RESET ROLE;
+ALTER TABLE guest RENAME name TO called;
+SELECT omqa_create_view('names', 'q(n) :- Person(x), name(x, n)');
+GRANT SELECT ON names TO reader;
+CREATE VIEW mapping_names AS SELECT name FROM omqa_mappings;
+"""
+QUESTIONS = [
+    "SELECT * FROM names",
+    "SELECT * FROM mapping_names",
+    "SELECT * FROM omqa_export()",
+    "SELECT * FROM omqa_predicates()",
+    "SELECT * FROM omqa_summary()",
+    "SELECT * FROM omqa_knowledge_bases()",
+    "SELECT * FROM omqa_answer('q(x) :- Person(x)')",
+    "SELECT * FROM omqa_answer('q(x) :- Visitor(x)')",
+    "SELECT * FROM omqa_answer('q(x) :- a(x)', kb => 'Second one')",
+]
+
+
+def observed(db):
+    with db.transaction():
+        db.execute("SET TRANSACTION READ ONLY")
+        return [sorted(db.execute(question), key=repr) for question in QUESTIONS]
+
+
+def levels(db):
+    found = {}
+    for role in ("stranger", "reader", "writer", "keeper"):
+        with db.transaction():
+            db.execute(f"SET LOCAL ROLE {role}")
+            found[role] = value(db, "SELECT min(level) FROM omqa_knowledge_bases()")
+    return found
+
+
+def run(server, program, database, *options):
+    command = [server.program(program), f"--dbname={server.conninfo(database)}", *options]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    return result.stdout
+
+
+def new_database(server, template="template0"):
+    name = f"copy_{next(_numbers)}"
+    with server.connect() as admin:
+        admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+    return name
+
+
+def definition_of_tables(server, database):
+    options = ["--schema-only", "--no-acl", "--schema=omqa_kb_default"]
+    lines = run(server, "pg_dump", database, *options).splitlines()
+    return sorted(line for line in lines if not re.match(r"\\(un)?restrict ", line))
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request, tmp_path_factory):
+    """A server whose database `old` a release has filled, and what that release answered."""
     with Server() as server:
-        install(tmp_path, server)
-        with create(server, "updated", release) as old:
-            old.execute(f"ALTER EXTENSION omqa UPDATE TO '{__version__}'")
-        assert_updated(server, __version__)
+        install_release(request.param, server, tmp_path_factory.mktemp("release"))
+        with create(server, "old", request.param) as old:
+            old.execute("CREATE ROLE stranger; CREATE ROLE reader; CREATE ROLE writer")
+            old.execute("CREATE ROLE keeper")
+            old.execute(CONTENTS)
+            answers = observed(old)
+        yield server, answers
+
+
+def by_update(server, _):
+    name = new_database(server, "old")
+    with server.connect(name) as db:
+        db.execute("ALTER EXTENSION omqa UPDATE")
+    return name
+
+
+def by_restore(server, folder, *options):
+    name = new_database(server)
+    run(server, "pg_dump", "old", "--format=custom", f"--file={folder / 'dump'}")
+    run(server, "pg_restore", name, "--exit-on-error", *options, folder / "dump")
+    return name
+
+
+def by_parallel_restore(server, folder):
+    return by_restore(server, folder, "--jobs=3")
+
+
+def test_the_update_gives_what_a_new_installation_has(released):
+    server, _ = released
+    with server.connect() as admin:
+        admin.execute(f"ALTER DATABASE {by_update(server, None)} RENAME TO updated")
+    assert_updated(server, __version__)
+
+
+@pytest.mark.parametrize("way_in", [by_update, by_restore, by_parallel_restore])
+def test_a_release_s_database_answers_and_takes_writes(released, way_in, tmp_path):
+    server, old_answers = released
+    expected = {"stranger": None, "reader": "read", "writer": "write", "keeper": "admin"}
+    with server.connect(name := way_in(server, tmp_path)) as db:
+        assert value(db, "SELECT omqa_version()") == __version__
+        assert (observed(db), levels(db)) == (old_answers, expected)
+        db.execute("INSERT INTO guest VALUES (101, 'Cy', 'Visitor')")
+        assert column(db, "q(x) :- Late(x)") == ["http://e/guest/101"]
+
+        db.execute("SET ROLE writer")
+        db.execute("SELECT omqa_load('_:someone :name \"Again\" .', 'turtle', scope => 'first')")
+        db.execute("SET ROLE reader")
+        assert sorted(db.execute("TABLE names")) == [("Again",), ("Bo",), ("Cy",), ("Someone",)]
+        db.execute("RESET ROLE")
+        assert (levels(db), value(db, "SELECT format FROM omqa_kb_default.state")) == (expected, 2)
+        assert_summary_exact(db)
+
+        db.execute("SET ROLE keeper; SELECT omqa_summarize()")
+        db.execute("SELECT omqa_unmap(name) FROM unnest('{all,late,badges}'::text[]) name")
+        assert value(db, "SELECT count(*) FROM pg_trigger WHERE tgrelid = 'guest'::regclass") == 0
+    with create(server, fresh := f"{name}_fresh", __version__):
+        assert definition_of_tables(server, name) == definition_of_tables(server, fresh)
+
+
+def test_a_release_s_dump_without_privileges_gives_none(released, tmp_path):
+    server, old_answers = released
+    with server.connect(by_restore(server, tmp_path, "--no-acl")) as db:
+        db.execute("GRANT pg_read_all_data TO stranger; SET ROLE stranger")
+        try:
+            assert value(db, "SELECT min(level) FROM omqa_knowledge_bases()") == "read"
+            for call in ("omqa_drop('default')", "omqa_kb_default.drop_schema()"):
+                with pytest.raises(psycopg.errors.InsufficientPrivilege):
+                    db.execute(f"SELECT {call}")
+        finally:
+            db.execute("RESET ROLE; REVOKE pg_read_all_data FROM stranger")
+        assert observed(db) == old_answers
+
+
+def test_a_release_s_schema_alone_is_an_empty_knowledge_base(released, tmp_path):
+    server, _ = released
+    with server.connect(by_restore(server, tmp_path, "--schema-only")) as db:
+        assert db.execute("SELECT omqa_export()").fetchall() == []
+        db.execute("INSERT INTO guest VALUES (101, 'Cy', 'Visitor')")
+        db.execute("SELECT omqa_load('a(b).')")
+        assert column(db, "q(?x) :- a(?x)") == ["b"]

@@ -156,9 +156,9 @@ def test_without_knowledge_bases_the_extension_drops_cleanly(db):
 def test_another_storage_format_is_refused_but_can_be_dropped(db):
     load(db, "person(ann).")
     assert answers(db, QUERY)
-    db.execute(f"UPDATE {SCHEMA}.state SET format = 2")
+    db.execute(f"UPDATE {SCHEMA}.state SET format = 3")
     for function, argument in [("omqa_answer", QUERY), ("omqa_load", "person(bob).")]:
-        with pytest.raises(errors.ObjectNotInPrerequisiteState, match="storage format 2"):
+        with pytest.raises(errors.ObjectNotInPrerequisiteState, match="storage format 3"):
             call(db, function, argument)
     call(db, "omqa_drop", "default")
 

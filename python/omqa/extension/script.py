@@ -13,39 +13,84 @@ _TOKEN = re.compile(
     r"""(?P<comment>--[^\n]*|/\*.*?\*/)|(?P<tag>\$\w*\$).*?(?P=tag)|'[^']*'|"[^"]*"|\w+|.""",
     re.DOTALL,
 )
-_CREATES_FUNCTION = re.compile(r"CREATE\s+(?=FUNCTION|PROCEDURE)")
-_ABOUT_FUNCTION = re.compile(
-    r"CREATE\s+(OR\s+REPLACE\s+)?(FUNCTION|PROCEDURE)"
-    r"|(COMMENT|GRANT\s+\w+|REVOKE\s+\w+)\s+ON\s+(FUNCTION|PROCEDURE)"
+_CREATES_FUNCTION = re.compile(r"CREATE\s+(?:OR\s+REPLACE\s+)?(?=FUNCTION|PROCEDURE)")
+_ABOUT_FUNCTION = re.compile(r"(COMMENT|GRANT\s+\w+|REVOKE\s+\w+)\s+ON\s+(FUNCTION|PROCEDURE)")
+_FUNCTIONS_MARK = "\n@functions;\n"
+_OBJECTS_MARK = re.compile(r"^@objects\((\w+\.sql)\);$", re.MULTILINE)
+
+_FOR_EACH_FUNCTION = """DO $do$ DECLARE
+  routine pg_catalog.regprocedure;
+BEGIN
+  FOR routine IN
+    SELECT p.oid FROM pg_proc p JOIN pg_depend ON classid = 'pg_proc'::regclass AND objid = p.oid
+    WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'omqa')
+      AND {test} ORDER BY p.oid DESC
+  LOOP
+    EXECUTE format('{command}', routine);
+  END LOOP;
+END $do$;"""
+# Nothing depends on the hidden half of a Python function, and its result type may change.
+_DROP_HIDDEN = _FOR_EACH_FUNCTION.format(test="proname ^@ 'py_'", command="DROP FUNCTION %s")
+# Defining a function again clears the mark, so it stays on those that this version lacks.
+_MARK_OUTDATED = _FOR_EACH_FUNCTION.format(
+    test="prokind <> 'a'", command="ALTER ROUTINE %s SET omqa.is_outdated = on"
 )
+_DROP_OUTDATED = _FOR_EACH_FUNCTION.format(
+    test="'omqa.is_outdated=on' = ANY (proconfig)", command="DROP ROUTINE %s"
+)
+# The script finds the extension's schema first, where any user may have put a function.
+_PIN = "SET LOCAL search_path = pg_catalog, pg_temp;"
+_UNPIN = "SET LOCAL search_path = @extschema@, pg_temp;"
+_FINISH = "SELECT omqa_internal.finish_installation();\n"
 
 
 def install_script() -> str:
     """The files of sql/: setup.sql, then the others by name."""
     files = sorted(sources.SQL.glob("*.sql"), key=lambda file: (file.stem != "setup", file.name))
-    text = "\n".join(file.read_text(encoding="utf-8") for file in files)
-    return expand_macros(text.replace("@version@", __version__), __version__)
+    return "\n".join([*map(_expanded, files), _FINISH])
 
 
 def update_script(written: Path) -> str:
-    """A script of sql/updates/. One that ends at this version also redefines every function."""
-    script = expand_macros(written.read_text(encoding="utf-8"), __version__)
-    if not written.name.endswith(f"--{__version__}.sql"):
-        return script
-    functions = (
-        _CREATES_FUNCTION.sub("CREATE OR REPLACE ", statement, count=1)
-        if _CREATES_FUNCTION.match(statement)
-        else statement
-        for statement in statements(install_script())
-        if _ABOUT_FUNCTION.match(statement)
+    """A script of sql/updates/, with what it would otherwise repeat of the install script.
+
+    The line `@functions;`, or else the end, stands for defining every function again and dropping
+    those that are gone. `@objects(file.sql);` stands for all else that is in that file of sql/.
+    """
+    text = _OBJECTS_MARK.sub(lambda mark: _objects(sources.SQL / mark[1]), _expanded(written))
+    before, _, after = text.partition(_FUNCTIONS_MARK)
+    current = list(statements(install_script()))
+    steps = [
+        before,
+        *(_PIN, _DROP_HIDDEN, _MARK_OUTDATED, _UNPIN),
+        *(
+            _CREATES_FUNCTION.sub("CREATE OR REPLACE ", statement, count=1)
+            for statement in filter(_CREATES_FUNCTION.match, current)
+        ),
+        *(_PIN, _DROP_OUTDATED, _UNPIN),
+        *filter(_ABOUT_FUNCTION.match, current),
+        after,
+        _FINISH,
+    ]
+    return "\n".join(steps)
+
+
+def _expanded(file: Path) -> str:
+    text = file.read_text(encoding="utf-8")
+    return expand_macros(text.replace("@version@", __version__), __version__)
+
+
+def _objects(file: Path) -> str:
+    return "\n".join(
+        statement
+        for statement in statements(_expanded(file))
+        if not (_CREATES_FUNCTION.match(statement) or _ABOUT_FUNCTION.match(statement))
     )
-    return "\n".join([script, *functions])
 
 
 def write_scripts(folder: Path) -> list[Path]:
     """Write all that belongs in a server's extension folder, but for omqa.control."""
     files = {f"omqa--{__version__}.sql": _GUARD + install_script()}
-    for written in sorted(sources.UPDATES.glob("omqa--*--*.sql")):
+    for written in sorted(sources.UPDATES.glob(f"omqa--*--{__version__}.sql")):
         files[written.name] = _GUARD + update_script(written)
     for file in sources.WRAPPER_FILES:
         files[file.name] = file.read_text(encoding="utf-8")
@@ -60,11 +105,16 @@ def statements(script: str) -> Iterator[str]:
 
     >>> list(statements("SELECT ';'; -- a;\\nDO $b$ x; $b$;"))
     ["SELECT ';';", 'DO $b$ x; $b$;']
+    >>> len(list(statements("CREATE FUNCTION f() BEGIN ATOMIC SELECT CASE … END; END; SELECT;")))
+    2
     """
     tokens: list[str] = []
+    open_blocks = 0
     for token in _TOKEN.finditer(script + "\n;"):
         tokens.append(" " if token["comment"] else token[0])
-        if token[0] == ";":
+        if token[0] == "ATOMIC" or (open_blocks and token[0] in ("CASE", "END")):
+            open_blocks += -1 if token[0] == "END" else 1
+        elif token[0] == ";" and not open_blocks:
             if (statement := "".join(tokens).strip()) != ";":
                 yield statement
             tokens.clear()

@@ -8,13 +8,15 @@ from omqa.store import catalog, spi
 
 def drop(kb: str) -> None:
     # Whatever its storage format.
-    spi.run(f"SELECT {catalog.authorize(kb, 'admin').schema}.drop_schema()")
+    schema = catalog.authorize(kb, "admin").schema
+    catalog.repair(schema, kb)
+    spi.run(f"SELECT {schema}.drop_schema()")
 
 
 def listing() -> Iterator[tuple[str, str, str]]:
     for schema in sorted(catalog.schemas()):
         if (access := catalog.access(schema)) and access.level:
-            yield spi.value(f"SELECT name FROM {schema}.state"), schema, access.level
+            yield catalog.name_of(schema), schema, access.level
 
 
 def grant(role: str | None, level: str | None, kb: str) -> None:

@@ -9,7 +9,9 @@ from omqa.errors import Message, NotPermitted, OmqaError, UnknownName, required
 from omqa.server.entry import say
 from omqa.store import spi
 
-STORAGE_FORMAT = 1
+STORAGE_FORMAT = 2
+OLDEST_FORMAT = 1
+"""Queries read the formats from this one on. A write upgrades them."""
 LEVELS = ("read", "write", "admin")
 
 _PREFIX = "omqa_kb_"
@@ -39,7 +41,7 @@ class Access(NamedTuple):
 
 @lru_cache(maxsize=256)
 def schema_of(kb: str | None) -> str:
-    """The name needs no quotes. A hash keeps apart names that an identifier cannot spell."""
+    """The name needs no quotes. A hash keeps apart names that an identifier cannot hold."""
     kb = required(kb, "kb", hint="The default knowledge base is named 'default'.")
     if _PLAIN_NAME.fullmatch(kb):
         return _PREFIX + kb
@@ -59,7 +61,7 @@ def authorize(kb: str, level: str, *, create: bool = False) -> Access:
     if found is None and create:
         _create(kb, schema)
         if (found := access(schema)) is None:
-            raise too_new(kb)
+            raise _too_new(kb)
     if found is None:
         raise UnknownName(
             f'knowledge base "{kb}" does not exist',
@@ -75,25 +77,45 @@ def authorize(kb: str, level: str, *, create: bool = False) -> Access:
 
 
 def require(kb: str, level: str, *, create: bool = False) -> str:
-    """The schema, if the caller has the level and this library can read its tables."""
+    """The schema, if the caller has the level and this library can read its tables.
+
+    For a writer, the tables are then in the current format.
+    """
     schema = authorize(kb, level, create=create).schema
-    check_format(kb, spi.value(f"SELECT format FROM {schema}.state"))
+    if level != "read":
+        repair(schema, kb)
+    check_format(kb, schema, spi.value(f"SELECT format FROM {schema}.state"))
     return schema
 
 
-def check_format(kb: str, stored: int | None) -> None:
+def repair(schema: str, kb: str) -> None:
+    """Upgrade the tables, and make good what a restore left out. See sql/upgrading.sql."""
+    spi.run("SELECT omqa_internal.repair($1, $2)", schema, kb)
+
+
+def check_format(kb: str, schema: str, stored: int | None) -> None:
+    """Refuse tables that cannot be read. With no rows at all, they are an empty knowledge base."""
     if stored is None:
-        raise too_new(kb)
-    if stored != STORAGE_FORMAT:
+        if spi.value(f"SELECT EXISTS (SELECT FROM {schema}.terms)"):
+            raise WrongState(
+                f'knowledge base "{kb}" has lost the row of its table "state"',
+                hint="Restore all of its tables, or remove it with omqa_drop.",
+            )
+    elif not OLDEST_FORMAT <= stored <= STORAGE_FORMAT:
         raise WrongState(
             f'knowledge base "{kb}" has storage format {stored}, '
-            f"but this version of omqa reads format {STORAGE_FORMAT}",
+            f"but this version of omqa reads formats up to {STORAGE_FORMAT}",
             hint="Install the version of omqa that wrote it, or a later one, "
             'and run "ALTER EXTENSION omqa UPDATE".',
         )
 
 
-def too_new(kb: str) -> OmqaError:
+def name_of(schema: str) -> str:
+    """The knowledge base's name. After a restore without rows, only the schema's is known."""
+    return str(spi.value(f"SELECT name FROM {schema}.state") or schema.removeprefix(_PREFIX))
+
+
+def _too_new(kb: str) -> OmqaError:
     return SerializationFailure(
         f'knowledge base "{kb}" was created after this transaction took its snapshot',
         hint="Run the transaction again.",

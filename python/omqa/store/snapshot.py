@@ -22,6 +22,7 @@ from omqa.store.counts import appended_sql
 from omqa.store.documents import decode_documents, documents_sql
 from omqa.store.parts import Locations, Parts
 from omqa.store.prefixes import prefixes_sql
+from omqa.store.source_statistics import SourceEstimator
 
 if TYPE_CHECKING:
     from omqa.store.mapping_hooks import Mapped
@@ -30,6 +31,8 @@ T = TypeVar("T")
 
 _NO_AXIOMS = Theory()
 _FEW_NAMESAKES = 10
+# What a restore of the schema alone leaves.
+_NO_STATE: tuple[Any, ...] = (catalog.OLDEST_FORMAT, "types", None, -1, None, None)
 
 
 def open_snapshot(kb: str) -> "Snapshot":
@@ -47,11 +50,12 @@ class Snapshot:
         self.kb = kb
         self.schema = schema = access.schema
         self.role = access.role
-        storage_format, self.method, epoch, fold, appended, revisions = spi.row(
-            _tokens_sql(schema)
-        ) or ((None,) * 6)
-        catalog.check_format(kb, storage_format)
-        self._parts = _parts(schema, access.oid)
+        state = spi.row(_tokens_sql(schema))
+        catalog.check_format(kb, schema, state[0] if state else None)
+        self.storage_format: int
+        """The tables of later formats may be missing, and count as empty."""
+        self.storage_format, self.method, epoch, fold, appended, revisions = state or _NO_STATE
+        self._parts = _parts(schema, access.oid) if state else Parts(schema)
         self._revisions = _tokens_by_part(revisions)
         self._counts_token = (epoch, fold, appended)
         self._mapped: Mapped | None = None
@@ -180,6 +184,16 @@ class Snapshot:
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return spi.rows_once(sql)
+
+    def source_statistics(
+        self, sql: str, columns: Sequence[str]
+    ) -> tuple[float, Mapping[str, float]]:
+        """The planner's estimates for a source: its rows, and each column's distinct values."""
+        return self._estimator.estimate(sql, columns)
+
+    @cached_property
+    def _estimator(self) -> SourceEstimator:
+        return SourceEstimator(self.role)
 
     def _revised(self, part: str, sql: str, decode: Callable[[Any], T]) -> T:
         return self._parts.revised(part, part, self._revisions.get(part), sql, decode)
