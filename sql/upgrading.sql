@@ -104,6 +104,7 @@ CREATE FUNCTION omqa_internal.finish_installation()
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   granted record;
+  claimed record;
 BEGIN
   -- Default privileges could let a role attach a trigger that the extension's owner would run.
   FOR granted IN
@@ -120,6 +121,21 @@ BEGIN
       coalesce(granted.relation::text, 'SCHEMA omqa_internal'), granted.role);
   END LOOP;
   PERFORM omqa_internal.repair(nspname::text, NULL) FROM pg_namespace WHERE nspname ^@ 'omqa_kb_';
+  -- What a script creates or grants counts as the extension's, and pg_dump would leave it out.
+  FOR claimed IN
+    SELECT type, identity, bool_or(is_member) AS is_member
+    FROM (
+      SELECT classid, objid, true FROM pg_depend
+      WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'omqa')
+      UNION ALL SELECT classoid, objoid, false FROM pg_init_privs WHERE privtype = 'e'
+    ) objects (catalog, object, is_member), pg_identify_object(catalog, object, 0)
+    WHERE schema ^@ 'omqa_kb_' AND type <> 'type' GROUP BY type, identity
+  LOOP
+    IF NOT claimed.is_member THEN
+      EXECUTE format('ALTER EXTENSION omqa ADD %s %s', claimed.type, claimed.identity);
+    END IF;
+    EXECUTE format('ALTER EXTENSION omqa DROP %s %s', claimed.type, claimed.identity);
+  END LOOP;
 END $$;
 
 REVOKE ALL ON FUNCTION omqa_internal.add_first_rows, omqa_internal.upgrade,

@@ -176,15 +176,19 @@ def by_update(server, _):
     return name
 
 
-def by_restore(server, folder, *options):
+def by_restore(server, folder, *options, source="old"):
     name = new_database(server)
-    run(server, "pg_dump", "old", "--format=custom", f"--file={folder / 'dump'}")
+    run(server, "pg_dump", source, "--format=custom", f"--file={folder / 'dump'}")
     run(server, "pg_restore", name, "--exit-on-error", *options, folder / "dump")
     return name
 
 
 def by_parallel_restore(server, folder):
     return by_restore(server, folder, "--jobs=3")
+
+
+def by_update_and_restore(server, folder):
+    return by_restore(server, folder, source=by_update(server, folder))
 
 
 def test_the_update_gives_what_a_new_installation_has(released):
@@ -194,7 +198,9 @@ def test_the_update_gives_what_a_new_installation_has(released):
     assert_updated(server, __version__)
 
 
-@pytest.mark.parametrize("way_in", [by_update, by_restore, by_parallel_restore])
+@pytest.mark.parametrize(
+    "way_in", [by_update, by_restore, by_parallel_restore, by_update_and_restore]
+)
 def test_a_release_s_database_answers_and_takes_writes(released, way_in, tmp_path):
     server, old_answers = released
     expected = {"stranger": None, "reader": "read", "writer": "write", "keeper": "admin"}

@@ -11,8 +11,10 @@ from typing import Any
 import plpy
 
 from omqa import __version__, interrupts
-from omqa.errors import LimitExceeded, Message, OmqaError
+from omqa.errors import LimitExceeded, OmqaError
 from omqa.server.garbage import rare_collections
+from omqa.store.spi import say as say
+from omqa.store.spi import storable
 
 Failure = list[str | None]
 """SQLSTATE, message, detail and hint, for the PL/pgSQL wrapper to raise."""
@@ -78,13 +80,6 @@ class Function:
         return (_failure(error), *[None] * len(self._json_results))
 
 
-def say(message: Message) -> None:
-    """Send a NOTICE or a WARNING to the client."""
-    fields = {"detail": message.detail, "hint": message.hint}
-    send = plpy.warning if message.level == "warning" else plpy.notice
-    send(_printable(message.text), **{key: _printable(v) for key, v in fields.items() if v})
-
-
 def version() -> str:
     return __version__
 
@@ -114,12 +109,12 @@ def _failure(error: BaseException) -> Failure:
         fields = (error.sqlstate, str(error), error.detail, error.hint)
     else:
         fields = _internal_error(error)
-    return [None if field is None else _printable(field) for field in fields]
+    return [None if field is None else storable(field) for field in fields]
 
 
 def _internal_error(error: BaseException) -> tuple[str | None, ...]:
     try:
-        plpy.log(_printable("omqa internal error\n" + "".join(traceback.format_exception(error))))
+        plpy.log(storable("omqa internal error\n" + "".join(traceback.format_exception(error))))
     except plpy.Error as cancel:
         return tuple(_failure(cancel))
     message = f"internal error in omqa: {type(error).__name__}: {error}"
@@ -128,11 +123,6 @@ def _internal_error(error: BaseException) -> tuple[str | None, ...]:
 
 def _unpack_sqlstate(code: int) -> str:
     return "".join(chr(ord("0") + (code >> shift & 63)) for shift in range(0, 30, 6))
-
-
-def _printable(text: str) -> str:
-    """PostgreSQL's text holds neither NUL nor half a surrogate pair."""
-    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
 
 
 @cache

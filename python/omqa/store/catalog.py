@@ -6,7 +6,6 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from omqa.errors import Message, NotPermitted, OmqaError, UnknownName, required
-from omqa.server.entry import say
 from omqa.store import spi
 
 STORAGE_FORMAT = 2
@@ -141,7 +140,7 @@ def _create(kb: str, schema: str) -> None:
         )
     if remains := spi.value("SELECT omqa_internal.set_remains_aside($1)", schema):
         text = f'the tables that DROP EXTENSION left of "{kb}" are now in the schema {remains}'
-        say(Message("warning", text, hint="Drop that schema unless you need them."))
+        spi.say(Message("warning", text, hint="Drop that schema unless you need them."))
     try:
         with spi.subtransaction():
             spi.run(f"CREATE SCHEMA {schema}")

@@ -15,7 +15,6 @@ from omqa.core.owl import Axiom
 from omqa.core.summary import Summary
 from omqa.core.terms import IRI, Const
 from omqa.core.theory import Theory
-from omqa.ontology.stored import theory_from_json
 from omqa.store import catalog, dictionary, spi, tables
 from omqa.store.concepts import TABLE_PREFIX, Concepts
 from omqa.store.counts import appended_sql
@@ -23,13 +22,13 @@ from omqa.store.documents import decode_documents, documents_sql
 from omqa.store.parts import Locations, Parts
 from omqa.store.prefixes import prefixes_sql
 from omqa.store.source_statistics import SourceEstimator
+from omqa.store.theories import open_theory
 
 if TYPE_CHECKING:
     from omqa.store.mapping_hooks import Mapped
 
 T = TypeVar("T")
 
-_NO_AXIOMS = Theory()
 _FEW_NAMESAKES = 10
 # What a restore of the schema alone leaves.
 _NO_STATE: tuple[Any, ...] = (catalog.OLDEST_FORMAT, "types", None, -1, None, None)
@@ -58,32 +57,43 @@ class Snapshot:
         self._parts = _parts(schema, access.oid) if state else Parts(schema)
         self._revisions = _tokens_by_part(revisions)
         self._counts_token = (epoch, fold, appended)
-        self._mapped: Mapped | None = None
-        if "mappings" in self._revisions:
-            from omqa.store.mapping_hooks import open_mappings
-
-            revision = (access.oid, self._revisions["mappings"])
-            self._mapped = open_mappings(schema, revision, self.role)
+        self._oid = access.oid
         self._structure = (access.oid, epoch, revisions, self.role)
+
+    @cached_property
+    def _mapped(self) -> "Mapped | None":
+        """Opened late, so that mappings cost nothing to a plan that reads none."""
+        if "mappings" not in self._revisions:
+            return None
+        from omqa.store.mapping_hooks import open_mappings
+
+        return open_mappings(self.schema, (self._oid, self._revisions["mappings"]), self.role)
+
+    @property
+    def stored_version(self) -> Hashable:
+        """Like `version`, but blind to the state of mapped tables. It costs no further query."""
+        return self._structure, self._counts_token
+
+    @property
+    def stored_structure_version(self) -> Hashable:
+        """Like `structure_version`, but blind to the state of mapped tables."""
+        predicates = self._parts.derived("predicates_token", (self.predicate_ids,), object)
+        return self._structure, predicates
 
     @property
     def version(self) -> Hashable:
         """Changes whenever anything changes that a plan could depend on."""
-        return self._structure, self._counts_token, self._mapped and self._mapped.version
+        return self.stored_version, self._mapped and self._mapped.version
 
     @property
     def structure_version(self) -> Hashable:
         """Like `version`, but the same when only counts change or terms are added."""
-        predicates = self._parts.derived("predicates_token", (self.predicate_ids,), object)
-        return self._structure, predicates, self._mapped and self._mapped.structure_version
+        return self.stored_structure_version, self._mapped and self._mapped.structure_version
 
     @cached_property
     def theory(self) -> Theory:
-        return self._revised(
-            "theory",
-            f"SELECT rules FROM {self.schema}.theory",
-            lambda rules: theory_from_json(rules) if rules else _NO_AXIOMS,
-        )
+        sql = f"SELECT rules FROM {self.schema}.theory"
+        return self._revised("theory", sql, partial(open_theory, self.schema))
 
     @cached_property
     def stored_summary(self) -> Summary:
@@ -139,13 +149,15 @@ class Snapshot:
         return self._parts.derived("predicates", sources, derive)
 
     def predicates_named(self, local_name: str) -> Sequence[Predicate]:
-        predicates = self.predicates()
-        by_name = self._parts.derived(
-            "predicates_by_name",
-            (predicates,),
-            lambda: _by_local_name((each.name, each) for each in predicates),
-        )
-        return by_name.get(local_name, ())
+        # The theory has an index of its own, since its vocabulary may be too large to read.
+        def derive() -> Mapping[str, list[Predicate]]:
+            with_facts = chain(self.predicate_ids, self.mappings or ())
+            return _by_local_name((predicate.name, predicate) for predicate in with_facts)
+
+        sources = (self.predicate_ids, self.mappings)
+        by_name = self._parts.derived("predicates_by_name", sources, derive)
+        found = chain(self.theory.predicates_named(local_name), by_name.get(local_name, ()))
+        return list(dict.fromkeys(found))
 
     def individuals_named(self, local_name: str) -> Sequence[Const]:
         def derive() -> Mapping[str, list[Const]]:

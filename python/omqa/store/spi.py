@@ -12,6 +12,8 @@ from typing import Any
 
 import plpy
 
+from omqa.errors import Message
+
 errors = plpy.spiexceptions
 """One exception class for each SQLSTATE, such as `errors.UniqueViolation`."""
 
@@ -57,6 +59,18 @@ def quote(*names: str) -> str:
 
 def literal(text: str) -> str:
     return str(plpy.quote_literal(text))
+
+
+def say(message: Message) -> None:
+    """Send a NOTICE or a WARNING to the client."""
+    fields = {"detail": message.detail, "hint": message.hint}
+    send = plpy.warning if message.level == "warning" else plpy.notice
+    send(storable(message.text), **{key: storable(v) for key, v in fields.items() if v})
+
+
+def storable(text: str) -> str:
+    """PostgreSQL's text holds neither NUL nor half a surrogate pair."""
+    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
 
 
 def subtransaction() -> AbstractContextManager[object]:
