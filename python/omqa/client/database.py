@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import psycopg
@@ -12,7 +12,7 @@ from psycopg.types.json import Jsonb
 from omqa.errors import Message, OmqaError, UnknownName
 
 Connection = psycopg.Connection[Any]
-Row = tuple[Any, ...]
+ResultRow = tuple[Any, ...]
 
 BATCH_ROWS = 2000
 _cursor_numbers = itertools.count()
@@ -27,7 +27,7 @@ class KnowledgeBase:
         self.schema = schema or extension_schema(connection)
 
     def call(self, function: str, *positional: object, **named: object) -> sql.Composed:
-        """A call with this knowledge base. A dict is passed as jsonb, and None is left out."""
+        """The SQL of a call on this knowledge base. A dict goes as jsonb, and None is left out."""
         arguments = [_argument(value) for value in positional]
         arguments += [
             sql.SQL("{} => {}").format(sql.Identifier(name), _argument(value))
@@ -37,17 +37,19 @@ class KnowledgeBase:
         name = sql.Identifier(self.schema, function)
         return sql.SQL("{}({})").format(name, sql.SQL(", ").join(arguments))
 
-    def rows(self, function: str, *positional: object, **named: object) -> list[Row]:
+    def rows(self, function: str, *positional: object, **named: object) -> list[ResultRow]:
         return self.connection.execute(self._select(function, positional, named)).fetchall()
 
     def value(self, function: str, *positional: object, **named: object) -> Any:
         return self.rows(function, *positional, **named)[0][0]
 
-    def stream(self, function: str, *positional: object, **named: object) -> Iterator[Row]:
-        """Like `rows`, a batch at a time. The connection must be in a transaction."""
+    def stream(self, function: str, *positional: object, **named: object) -> Iterator[ResultRow]:
+        """Fetch the rows of a call a batch at a time. The connection must be in a transaction."""
         return in_batches(self.connection, self._select(function, positional, named))
 
-    def _select(self, function: str, positional: Row, named: dict[str, object]) -> sql.Composed:
+    def _select(
+        self, function: str, positional: ResultRow, named: dict[str, object]
+    ) -> sql.Composed:
         return sql.SQL("SELECT * FROM {}").format(self.call(function, *positional, **named))
 
 
@@ -66,10 +68,22 @@ def extension_schema(connection: Connection) -> str:
 
 def in_batches(
     connection: Connection, query: sql.Composed, size: int = BATCH_ROWS
-) -> Iterator[Row]:
+) -> Iterator[ResultRow]:
+    """The rows of a query, of which only one batch is in memory at a time."""
+    for batch in batches(connection, query, size):
+        yield from batch
+
+
+def batches(
+    connection: Connection, query: sql.Composed, size: int = BATCH_ROWS
+) -> Generator[list[ResultRow], None, None]:
+    """Fetch a query's rows through a cursor. The connection must be in a transaction."""
     with connection.cursor(f"omqa_{next(_cursor_numbers)}", scrollable=False) as cursor:
-        cursor.itersize = size
-        yield from cursor.execute(query)
+        cursor.execute(query)
+        while batch := cursor.fetchmany(size):
+            yield batch
+            if len(batch) < size:
+                break
 
 
 def sparql_form(query: str) -> str | None:
@@ -77,10 +91,12 @@ def sparql_form(query: str) -> str | None:
 
     >>> sparql_form("PREFIX ask: <http://a#> # select\\n construct {} {}")
     'CONSTRUCT'
+    >>> sparql_form("SELECT(xsd:int(1) AS ?n) {}")
+    'SELECT'
     """
     from omqa.syntax.query_text import query_syntax
 
-    prologue = r"(?>(?:[\s\ufeff]|#[^\r\n]*+|prefix\b|base\b|[^\s:#<{]*+:|<[^<>]*+>)*)"
+    prologue = r"(?>(?:[\s\ufeff]|#[^\r\n]*+|prefix\b|base\b|[^\s:#<{(?$*]*+:|<[^<>]*+>)*)"
     keyword = re.match(prologue + "([a-z]+)", query, re.IGNORECASE)
     return keyword[1].upper() if keyword and query_syntax(query) == "sparql" else None
 
@@ -90,7 +106,7 @@ def gives_graph(query: str) -> bool:
 
 
 def as_error(error: psycopg.Error) -> OmqaError:
-    """Without the context lines, which say where in the server it was raised."""
+    """The server's error as users see it, without the lines that say where it was raised."""
     fields = error.diag
     message = fields.message_primary or str(error).strip()
     return OmqaError(message, hint=fields.message_hint, detail=fields.message_detail)

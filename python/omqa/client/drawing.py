@@ -74,7 +74,7 @@ def group_blocks(facts: Sequence[SummaryFact]) -> dict[str, str]:
     if len(groups) <= MAX_BOXES:
         return groups
     for _ in range(MAX_BOXES):
-        name = min(members, key=lambda each: (-len(members[each]), each), default="")
+        name = min(members, key=lambda label: (-len(members[label]), label), default="")
         if len(shared := members.pop(name, set())) < 2:
             break
         groups |= dict.fromkeys(shared, name)
@@ -108,7 +108,7 @@ def _links(facts: Iterable[SummaryFact], groups: Mapping[str, str]) -> Links:
 
 
 def _ordered(links: Links, groups: set[str]) -> list[list[Box]]:
-    """Each box moves to the mean height of its neighbours, so that few lines cross."""
+    """Order the columns so that few lines cross: a box moves to its neighbours' mean height."""
     neighbours: dict[Box, list[Box]] = defaultdict(list)
     for start, end in links:
         neighbours[start].append(end)
@@ -116,7 +116,7 @@ def _ordered(links: Links, groups: set[str]) -> list[list[Box]]:
     boxes = {*neighbours, *(Box(0, key) for key in groups if Box(2, key) not in neighbours)}
     columns = [sorted(box for box in boxes if box.column == column) for column in range(3)]
     for column in (1, 0, 2) * 8:
-        place = {box: (i + 0.5) / len(each) for each in columns for i, box in enumerate(each)}
+        place = {box: (i + 0.5) / len(stack) for stack in columns for i, box in enumerate(stack)}
         means = {
             box: sum(place[other] for other in linked) / len(linked)
             for box, linked in neighbours.items()

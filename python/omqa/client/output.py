@@ -10,7 +10,7 @@ from tabulate import tabulate
 
 FORMATS = ("table", "csv", "tsv", "json")
 
-Rows = Iterable[Sequence[str | None]]
+TextRows = Iterable[Sequence[str | None]]
 
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?!(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\Z)")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -18,9 +18,9 @@ _TSV_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r
 
 
 def write_rows(
-    out: TextIO, format: str, names: Sequence[str], rows: Rows, *, raw: bool = False
+    out: TextIO, format: str, names: Sequence[str], rows: TextRows, *, raw: bool = False
 ) -> None:
-    """None stands for an unbound variable. `raw` leaves formulas unguarded in CSV and TSV."""
+    """Print rows, in which None is an unbound variable. `raw` leaves formulas unguarded."""
     if format == "table":
         _write_table(out, names, rows)
     elif format == "json":
@@ -40,18 +40,18 @@ def as_text(cell: str) -> str:
 
 
 def visible(text: str) -> str:
-    """Spell out the characters that a terminal would obey."""
+    """Escape the characters that a terminal would obey."""
     return _CONTROL.sub(lambda control: repr(control[0])[1:-1], text)
 
 
-def _write_table(out: TextIO, names: Sequence[str], rows: Rows) -> None:
+def _write_table(out: TextIO, names: Sequence[str], rows: TextRows) -> None:
     cells = [[visible(cell or "") for cell in row] for row in rows]
     headers = [visible(name) for name in names]
     table = tabulate(cells, headers, tablefmt="presto", disable_numparse=bool(cells))
     print(table, f"({len(cells)} {'row' if len(cells) == 1 else 'rows'})", sep="\n", file=out)
 
 
-def _write_json(out: TextIO, names: Sequence[str], rows: Rows) -> None:
+def _write_json(out: TextIO, names: Sequence[str], rows: TextRows) -> None:
     separator = "[\n"
     for row in rows:
         out.write(separator + json.dumps(dict(zip(names, row, strict=True)), ensure_ascii=False))

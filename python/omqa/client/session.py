@@ -36,7 +36,7 @@ class Target:
 
     @property
     def conninfo(self) -> str:
-        """As in psql, a connection string overrides the flags, and those the environment."""
+        """What to connect with. As in psql, a string in `dbname` overrides the other flags."""
         is_string = "=" in self.dbname or self.dbname.startswith(("postgresql://", "postgres://"))
         named = conninfo_to_dict(self.dbname) if is_string else {"dbname": self.dbname or None}
         flags = {"host": self.db_host, "port": self.db_port, "user": self.user}
@@ -57,14 +57,14 @@ class Target:
 
     @contextmanager
     def open(self) -> Iterator[KnowledgeBase]:
-        """One transaction, with the server's messages on standard error."""
+        """Open the knowledge base for one transaction, whose messages go to standard error."""
         with self.connect() as connection:
             connection.add_notice_handler(_print_notice)
             yield KnowledgeBase(connection, self.kb)
 
 
 def connection_options(command: Command) -> Command:
-    """They may stand before the command's name or after it."""
+    """Add the connection options, which may stand before the command's name or after it."""
 
     def remember(context: click.Context, option: click.Parameter, value: str | None) -> None:
         if value is not None:
@@ -79,7 +79,7 @@ def connection_options(command: Command) -> Command:
 
 
 def connected(command: Callable[..., None]) -> Callable[..., None]:
-    """The command takes the connection options, and gets a Target as its first argument."""
+    """Give a command the connection options, and a Target as its first argument."""
     return connection_options(click.make_pass_decorator(Target, ensure=True)(command))
 
 

@@ -1,13 +1,14 @@
 """omqa demo, install and serve."""
 
-import contextlib
-import logging
+from contextlib import closing
 from pathlib import Path
 
 import click
+import psycopg
+from psycopg.conninfo import make_conninfo
 
 from omqa import __version__
-from omqa.client.session import Target, connected
+from omqa.client.session import Target, complain, connected
 from omqa.extension.sources import SetupError
 
 
@@ -56,13 +57,20 @@ def install(pg_config: str, destdir: Path | None) -> None:
     help="The seconds that a query may take.",
 )
 @click.option(
-    "--max-rows", type=click.IntRange(1), default=100_000, help="A larger result is an error."
+    "--max-rows",
+    type=click.IntRange(0),
+    default=100_000,
+    help="A larger result is an error. 0 is no limit.",
 )
 @click.option(
-    "--max-query-bytes", type=click.IntRange(1), default=1 << 20, help="A request's size."
+    "--max-query-bytes",
+    type=click.IntRange(1),
+    default=1 << 20,
+    help="A request of this size or more is refused.",
 )
 @click.option("--connections", type=click.IntRange(1), default=4, help="Queries at a time.")
 @click.option("--cors", metavar="ORIGIN", multiple=True, help="A web origin that may ask, or *.")
+@click.option("--login", is_flag=True, help="Run requests as the roles of their HTTP Basic logins.")
 @connected
 def serve(
     target: Target,
@@ -73,35 +81,29 @@ def serve(
     max_query_bytes: int,
     connections: int,
     cors: tuple[str, ...],
+    login: bool,
 ) -> None:
     """Serve the SPARQL 1.1 protocol at /sparql, read-only.
 
-    Whoever reaches the port can read all that the database user can: there is no login.
+    Without --login, whoever reaches the port can read all that the database user can.
     """
-    from waitress.server import create_server
-
-    from omqa.client.endpoint import PATH, Endpoint, Limits, is_loopback, open_pool
+    from omqa.client.endpoint.application import Endpoint, is_loopback
+    from omqa.client.endpoint.pool import RolePool
+    from omqa.client.endpoint.server import run_server
+    from omqa.client.endpoint.service import RequestLimits, Service
 
     with target.open() as kb:
-        kb.value("omqa_ask", "ASK {}")  # A wrong name or a missing grant stops us here.
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("waitress").setLevel(logging.INFO)
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    with open_pool(target.conninfo, connections) as pool:
-        limits = Limits(timeout, max_rows)
-        endpoint = Endpoint(pool, target.kb, kb.schema, limits, is_loopback(host), cors)
+        # By default the database is named like the role, and a login must not change it.
+        conninfo = make_conninfo(target.conninfo, dbname=kb.connection.info.dbname)
         try:
-            server = create_server(
-                endpoint,
-                host=host,
-                port=port,
-                threads=connections,
-                ident="omqa",
-                max_request_body_size=max_query_bytes,
-                max_request_header_size=max_query_bytes,
-            )
-        except (OSError, ValueError) as error:
-            raise SetupError(f"cannot listen on {host}, port {port}: {error}") from None
-        server.print_listen(f"Serving http://{{}}:{{}}{PATH}")
-        with contextlib.suppress(KeyboardInterrupt):
-            server.run()
+            kb.value("omqa_ask", "ASK {}")  # A wrong name or a missing grant stops us here.
+        except psycopg.errors.InsufficientPrivilege:
+            if not login:
+                raise
+    if login and not is_loopback(host):
+        hint = "Put a reverse proxy with TLS before the endpoint."
+        complain("WARNING", "HTTP Basic sends passwords unencrypted", hint=hint)
+    limits = RequestLimits(timeout, max_rows or None, max_query_bytes)
+    with closing(RolePool(conninfo, connections)) as pool:
+        service = Service(pool, target.kb, kb.schema, limits, login)
+        run_server(Endpoint(service, is_loopback(host), cors), host, port, connections)
