@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+import pyoxigraph
 import pytest
 
 SKY = "http://example.org/sky#"
@@ -171,7 +172,7 @@ def test_a_terminal_shows_progress(start_omqa, dbname, tmp_path):
 
 def test_imports_come_from_the_catalog_and_the_folder(run, db, dbname, tmp_path):
     def ontology(file, name, imports, statement):
-        imported = "".join(f"; owl:imports <http://e/{each}> " for each in imports)
+        imported = "".join(f"; owl:imports <http://e/{other}> " for other in imports)
         (tmp_path / file).write_text(
             "@prefix owl: <http://www.w3.org/2002/07/owl#> . @prefix : <http://e/> .\n"
             "@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .\n"
@@ -202,3 +203,19 @@ def test_an_interrupt_cancels_the_query(start_omqa, db, dbname):
     process.send_signal(signal.SIGTERM)
     assert process.communicate(timeout=60)[1].strip() == b"Aborted!"
     assert db.execute(sleeping, [dbname]).rowcount == 0
+
+
+def test_export_gives_stored_and_mapped_facts(run, db, dbname):
+    stored = '<e:a> <e:p> "x\\ny\\u001B é"@fr .\n<e:a> <e:p> <e:b> .\n'
+    db.execute("SELECT omqa_load(%s::text)", [stored + "<e:p> rdfs:subPropertyOf <e:q> ."])
+    db.execute("SELECT omqa_load('wide(a, b, c).')")
+    db.execute("SELECT omqa_map('<e:{n}> <e:p> <e:b> .', 'SELECT generate_series(1, 2500) AS n')")
+    mapped = "".join(f"<e:{n}> <e:p> <e:b> .\n" for n in range(1, 2501))
+
+    def triples(text):
+        return sorted(map(str, pyoxigraph.parse(text, pyoxigraph.RdfFormat.N_TRIPLES)))
+
+    result = run(dbname, "export")
+    assert (result.status, triples(result.out)) == (0, triples(stored + mapped))
+    assert result.err.startswith("WARNING") and "wide" in result.err
+    assert run(dbname, "export", "--kb", "other")[:2] == (1, "")

@@ -18,7 +18,7 @@ from omqa.extension.sources import SetupError
 @click.group(
     commands=[
         *(running.demo, running.install, running.serve, loading.load),
-        *(asking.query, asking.explain, asking.check, asking.summary),
+        *(asking.query, asking.explain, asking.check, asking.summary, asking.export),
     ],
     context_settings={"max_content_width": 100},
 )

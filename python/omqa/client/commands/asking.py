@@ -1,4 +1,4 @@
-"""omqa query, explain, check and summary."""
+"""omqa query, explain, check, summary and export."""
 
 import json
 import sys
@@ -17,7 +17,7 @@ INCONSISTENT = 3
 
 
 def _json_object(_: click.Context, __: click.Parameter, text: str | None) -> sql.Literal | None:
-    """Checked, but sent as it was written: Python would round its numbers."""
+    """Check an option's JSON. It is sent as it was written, since Python would round numbers."""
     try:
         if text is not None and not isinstance(json.loads(text), dict):
             raise ValueError("it has to be an object")
@@ -137,3 +137,16 @@ def summary(target: Target, format: str, raw: bool, svg: Path | None) -> None:
     else:
         rows = ((predicate, " → ".join(blocks), str(n or "")) for predicate, blocks, n in facts)
         write_rows(sys.stdout, format, ("predicate", "blocks", "facts"), rows, raw=raw)
+
+
+@click.command(short_help="Print all asserted facts as N-Triples.")
+@connected
+def export(target: Target) -> None:
+    """Print every stored or mapped fact once, as N-Triples. Axioms and inferences are left out.
+
+    \b
+      omqa export -d staff | gzip > staff.nt.gz
+    """
+    with target.open() as kb:
+        for (line,) in kb.stream("omqa_export"):
+            _print_line(line)
