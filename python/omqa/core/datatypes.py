@@ -49,6 +49,7 @@ _DECIMALS = _xsd(
 )
 _STRINGS = _xsd("string normalizedString token language Name NCName NMTOKEN")
 _INSTANTS = _xsd("dateTime dateTimeStamp")
+_DURATIONS = _xsd("duration dayTimeDuration yearMonthDuration")
 _RATIONALS = _DECIMALS | {OWL + "rational"}
 # XML's name characters, with all of Latin-1's letters and beyond taken as letters.
 _LETTER = "A-Za-z_\u00c0-\u00d6\u00d8-\u00f6\u00f8-\U000effff"
@@ -58,8 +59,8 @@ EXTENSIONS: dict[str, Extension] = {
     **{
         name: Extension(frozenset({name}))
         for name in _xsd(
-            "boolean double float date time duration gYear gYearMonth gMonth gMonthDay gDay"
-            " dayTimeDuration yearMonthDuration anyURI hexBinary base64Binary"
+            "boolean double float date time gYear gYearMonth gMonth gMonthDay gDay"
+            " anyURI hexBinary base64Binary"
         )
         | {RDF + "XMLLiteral", RDF + "HTML"}
     },
@@ -91,6 +92,11 @@ EXTENSIONS: dict[str, Extension] = {
     XSD + "NCName": Extension(_STRINGS, lexical=f"^[{_LETTER}][{_NAME_PART}]*$"),
     XSD + "dateTime": Extension(_INSTANTS),
     XSD + "dateTimeStamp": Extension(_INSTANTS, lexical="(Z|[+-][0-9]{2}:[0-9]{2})$"),
+    XSD + "duration": Extension(_DURATIONS),
+    XSD + "dayTimeDuration": Extension(_DURATIONS, lexical="^-?P(0+Y)?(0+M)?([0-9]+D)?(T.*)?$"),
+    XSD + "yearMonthDuration": Extension(
+        _DURATIONS, lexical="^-?P([0-9]+Y)?([0-9]+M)?(0+D)?(T[0.HMS]+)?$"
+    ),
 }
 
 

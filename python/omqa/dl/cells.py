@@ -9,7 +9,6 @@ import math
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from datetime import timedelta
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import combinations, islice, product
@@ -23,6 +22,7 @@ from omqa.core.terms import IRI, Const
 from omqa.dl import literals
 from omqa.dl.concepts import BOTTOM, Concept, Inclusion, Named, One, Range, all_of, any_of, name_of
 from omqa.dl.literals import Value, contains, facets_of, value_of
+from omqa.dl.temporal import DAY, WIDEST_OFFSET, Moment, lexical_form
 from omqa.interrupts import checkpoint
 
 # Whether a value is in each of the ranges.
@@ -125,7 +125,10 @@ def _samples(
     yield from (Const(text, literals.BOOLEAN) for text in ("true", "false"))
     yield from _numbers([Fraction(n) for n in numbers if abs(n) != math.inf], steps)
     yield from _floats(numbers, steps)
-    yield from _times(limits, steps)
+    yield from _dates(_turning_points(limits, literals.DATE), steps)
+    yield from _date_times(_turning_points(limits, literals.DATE_TIME), steps)
+    for step, form in product(range(reach), ("P{}M", "PT{}S", "P1MT{}S")):
+        yield Const(form.format(step), literals.DURATION)
     yield from _texts(facets, reach)
     plain = {d for d in datatypes if d not in EXTENSIONS or EXTENSIONS[d].tags == {d}}
     parsed = {literals.BOOLEAN, literals.DOUBLE, literals.FLOAT, literals.DATE}
@@ -158,16 +161,28 @@ def _floats(limits: list[Fraction | float], steps: range) -> Iterator[Const]:
                     yield Const(repr(near), tag)
 
 
-def _times(limits: list[Value], steps: range) -> Iterator[Const]:
-    usual = [Const("2000-01-01", literals.DATE), Const("2000-01-01T00:00:00Z", literals.INSTANT)]
-    for (family, key), step in product([*limits, *map(value_of, usual)], steps):
-        with suppress(OverflowError):
-            if family == literals.DATE:
-                yield Const((key + timedelta(days=step)).isoformat(), family)
-            elif family in (literals.INSTANT, literals.LOCAL_TIME):
-                near = key + timedelta(microseconds=step)
-                for moment in (near, near.replace(tzinfo=None)):
-                    yield Const(moment.isoformat(), literals.LOCAL_TIME)
+def _turning_points(limits: list[Value], family: str) -> list[Fraction]:
+    """Where a facet's verdict may change, for moments with a time zone or without one."""
+    points = [limit.key for limit in limits if limit.family == family] or [Fraction(0)]
+    return [point + shift for point in points for shift in (-WIDEST_OFFSET, 0, WIDEST_OFFSET)]
+
+
+def _dates(points: list[Fraction], steps: range) -> Iterator[Const]:
+    for point, step in product(points, steps):
+        start = point + 60 * step
+        # A day that starts then has its midnight in one time zone or in two.
+        offsets = [int(-start % DAY) - shift for shift in (0, DAY)]
+        zoned = [Moment(start, offset) for offset in offsets if abs(offset) <= WIDEST_OFFSET]
+        for moment in (Moment(point + DAY * step, None), *zoned):
+            yield Const(lexical_form(moment, with_time=False), literals.DATE)
+
+
+def _date_times(points: list[Fraction], steps: range) -> Iterator[Const]:
+    tiny = Fraction(1, 1000 * math.lcm(*(point.denominator for point in points)))
+    for point, step in product(points, steps):
+        near = point + step * tiny
+        for moment in (Moment(near, None), Moment(near, 0), Moment(point, 60 * step)):
+            yield Const(lexical_form(moment, with_time=True), literals.DATE_TIME)
 
 
 def _texts(facets: list[tuple[str, Const]], reach: int) -> Iterator[Const]:

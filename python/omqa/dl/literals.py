@@ -1,8 +1,8 @@
 """The values of literals, and which of them a data range holds."""
 
+import math
 import re
 import struct
-from datetime import UTC, date, datetime
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple, cast
@@ -12,9 +12,10 @@ from omqa.core.namespaces import OWL, RDF, XSD, XSD_STRING, local_name
 from omqa.core.owl import Owl
 from omqa.core.terms import Const
 from omqa.dl.concepts import DataRange
+from omqa.dl.temporal import MOMENT_FORMS, WIDEST_OFFSET, read_duration, read_moment
 from omqa.errors import NotSupported
 
-NUMBER, INSTANT, LOCAL_TIME = OWL + "real", XSD + "dateTimeStamp", XSD + "dateTime"
+NUMBER, DATE_TIME, DURATION = OWL + "real", XSD + "dateTime", XSD + "duration"
 DOUBLE, FLOAT, DATE, BOOLEAN = (XSD + name for name in ("double", "float", "date", "boolean"))
 PATTERN, LANGUAGE_RANGE = XSD + "pattern", RDF + "langRange"
 
@@ -26,19 +27,23 @@ ORDER_FACETS = {
     XSD + "maxExclusive": (-1,),
 }
 LENGTH_FACETS = {XSD + "minLength": (0, 1), XSD + "length": (0,), XSD + "maxLength": (-1, 0)}
-_ORDERED = {NUMBER, DOUBLE, FLOAT, DATE, INSTANT, LOCAL_TIME}
+_ORDERED = {NUMBER, DOUBLE, FLOAT, DATE, DATE_TIME}
 _NUMERAL = re.compile(r"[+-]?([0-9]+([.][0-9]*|/[0-9]+)?|[.][0-9]+)")
 # XML Schema's escapes and class subtraction that Python would read differently.
 _FOREIGN_PATTERN = re.compile(r"\\[iIcCpP]|-\[")
 
 
 class Value(NamedTuple):
-    """Literals are equal exactly when their values are."""
+    """What a literal denotes. Cardinalities and keys count two literals with one value as one."""
 
     family: str
     key: Any
+    """Its place in the family's order, which is what facets compare."""
+    variant: float | None = None
+    """Tells apart the values that share a place: a moment's time zone, or the sign of a zero."""
 
 
+@lru_cache(maxsize=1024)
 def value_of(literal: Const) -> Value:
     """A literal that we cannot read stands for a value of its own.
 
@@ -60,16 +65,13 @@ def _parsed(text: str, tag: str) -> Value:
     if tag in EXTENSIONS[NUMBER].tags and _NUMERAL.fullmatch(text):
         return Value(NUMBER, Fraction(text))
     if tag in (DOUBLE, FLOAT) and (number := float(text)) == number:
-        return Value(tag, number if tag == DOUBLE else _single(number))
+        return Value(tag, number if tag == DOUBLE else _single(number), math.copysign(1, number))
     if tag == BOOLEAN and text in ("true", "1", "false", "0"):
         return Value(tag, text in ("true", "1"))
-    if tag in (INSTANT, LOCAL_TIME):
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo:
-            return Value(INSTANT, moment.astimezone(UTC))
-        return Value(LOCAL_TIME, moment.replace(tzinfo=UTC))
-    if tag == DATE:
-        return Value(tag, date.fromisoformat(text[:10]))
+    if (family := DATE_TIME if tag in EXTENSIONS[DATE_TIME].tags else tag) in MOMENT_FORMS:
+        return Value(family, *read_moment(text, family))
+    if tag in EXTENSIONS[DURATION].tags:
+        return Value(DURATION, read_duration(text))
     if tag == XSD + "hexBinary":
         return Value(tag, bytes.fromhex(text))
     if tag == XSD + "anyURI":
@@ -153,11 +155,17 @@ def _meets(literal: Const, facet: str, limit: Const, matched: frozenset[str] | N
     if facet in LENGTH_FACETS:
         size = len(value.key if isinstance(value.key, bytes) else literal.text)
         return _sign(size, bound.key) in LENGTH_FACETS[facet]
-    families = {value.family, bound.family}
-    # Ontologies often bound a double by an integer, which OWL would refuse.
-    comparable = len(families) == 1 or families == {INSTANT, LOCAL_TIME}
-    comparable = comparable or families <= {NUMBER, DOUBLE, FLOAT}
-    return comparable and _sign(value.key, bound.key) in ORDER_FACETS[facet]
+    return _are_comparable(value, bound) and _sign(value.key, bound.key) in ORDER_FACETS[facet]
+
+
+def _are_comparable(one: Value, other: Value) -> bool:
+    if one.family != other.family:
+        # Ontologies often bound a double by an integer, which OWL would refuse.
+        return {one.family, other.family} <= {NUMBER, DOUBLE, FLOAT}
+    if (one.variant is None) != (other.variant is None):
+        # A moment without a time zone is before or after another only if it is so in every zone.
+        return bool(abs(one.key - other.key) > WIDEST_OFFSET)
+    return True
 
 
 def _sign(one: Any, other: Any) -> int:
