@@ -8,7 +8,7 @@ from omqa.core.terms import INDIVIDUAL_TAGS
 
 
 class Extension(NamedTuple):
-    """The fields of the `Tagged` goal that tests membership."""
+    """The literals of a datatype, as the fields of the `Tagged` goal that tests for them."""
 
     tags: frozenset[str]
     negated: bool = False
@@ -105,5 +105,6 @@ def is_datatype(predicate: Predicate) -> bool:
 
 
 def is_test(predicate: Predicate) -> bool:
-    """owl:Thing and the datatypes have no facts: a term's tag tells whether it belongs."""
+    """Whether it is owl:Thing or a datatype. These have no facts: a term's tag tells if it
+    belongs."""
     return predicate == THING or is_datatype(predicate)

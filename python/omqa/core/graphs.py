@@ -5,10 +5,12 @@ from typing import TypeVar
 
 from omqa.interrupts import checkpoint
 
-Node = TypeVar("Node", bound=Hashable)
+Vertex = TypeVar("Vertex", bound=Hashable)
 
 
-def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node]]) -> list[Node]:
+def reachable(
+    starts: Iterable[Vertex], successors: Callable[[Vertex], Iterable[Vertex]]
+) -> list[Vertex]:
     """The starts and all that they lead to, each once, nearest first."""
     queue = list(dict.fromkeys(starts))
     found = set(queue)
@@ -22,24 +24,24 @@ def reachable(starts: Iterable[Node], successors: Callable[[Node], Iterable[Node
 
 
 def components(
-    nodes: Iterable[Node], successors: Callable[[Node], Iterable[Node]]
-) -> Iterator[list[Node]]:
+    nodes: Iterable[Vertex], successors: Callable[[Vertex], Iterable[Vertex]]
+) -> Iterator[list[Vertex]]:
     """The strongly connected components, each after those that it leads to (Tarjan).
 
     >>> list(components("a", {"a": "b", "b": "cd", "c": "b", "d": ""}.__getitem__))
     [['d'], ['b', 'c'], ['a']]
     """
-    open_nodes: list[Node] = []
+    open_nodes: list[Vertex] = []
     # The lowest place in `open_nodes` that a node leads to. None once its component is out.
-    lowest: dict[Node, int | None] = {}
-    path: list[tuple[Node, int, Iterator[Node]]] = []
+    lowest: dict[Vertex, int | None] = {}
+    path: list[tuple[Vertex, int, Iterator[Vertex]]] = []
 
-    def enter(node: Node) -> None:
+    def enter(node: Vertex) -> None:
         lowest[node] = len(open_nodes)
         path.append((node, len(open_nodes), iter(successors(node))))
         open_nodes.append(node)
 
-    def lower(node: Node, successor: Node) -> None:
+    def lower(node: Vertex, successor: Vertex) -> None:
         if (reached := lowest[successor]) is not None:
             lowest[node] = min(reached, lowest[node] or 0)
 

@@ -9,7 +9,7 @@ from omqa.interrupts import checkpoint
 
 Substitution = dict[Var, Term]
 # Terms that must be mapped, and the tuples that they may be mapped to.
-Choice = tuple[Sequence[Term], Sequence[Sequence[Term]]]
+MatchChoice = tuple[Sequence[Term], Sequence[Sequence[Term]]]
 
 
 def unify(
@@ -54,7 +54,7 @@ def match(
     return extended
 
 
-def solve(choices: Sequence[Choice], known: Substitution | None = None) -> Substitution | None:
+def solve(choices: Sequence[MatchChoice], known: Substitution | None = None) -> Substitution | None:
     """A substitution that maps the terms of each choice to one of its tuples."""
     stack = [(known or {}, choices)]
     while stack:
@@ -89,10 +89,10 @@ def homomorphism(general: CQ, specific: CQ) -> Substitution | None:
 def core(query: CQ) -> CQ:
     """The smallest part of the query that is equivalent to it."""
     body: list[Atom] = list(dict.fromkeys(query.body))
-    if len({each.predicate for each in body}) < len(body):
+    if len({atom.predicate for atom in body}) < len(body):
         for candidate in body[::-1]:
-            rest = [each for each in body if each != candidate]
-            if any(each.predicate == candidate.predicate for each in rest) and (
+            rest = [atom for atom in body if atom != candidate]
+            if any(atom.predicate == candidate.predicate for atom in rest) and (
                 homomorphism(CQ(query.head, tuple(body)), CQ(query.head, tuple(rest))) is not None
             ):
                 body = rest

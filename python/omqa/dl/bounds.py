@@ -10,16 +10,16 @@ from omqa.dl.evaluation import Evaluation
 from omqa.dl.extension import extension, restricting
 from omqa.dl.question import Question
 from omqa.dl.reasoning import Reasoning
-from omqa.dl.tables import NO_ROWS, Rows
+from omqa.dl.tables import NO_ROWS, RowSet
 
 # The answers that the Horn axioms give by rewriting, and whether those are all there are.
-Rewriting = Callable[[Sequence[CQ]], tuple[Rows, bool]]
+Rewriting = Callable[[Sequence[CQ]], tuple[RowSet, bool]]
 
 
 @dataclass
 class Bounds:
-    known: Rows
-    candidates: list[Rows] = field(default_factory=list)
+    known: RowSet
+    candidates: list[RowSet] = field(default_factory=list)
     """For each part of the question, the heads that are possible but give no known answer."""
     restricting: list[Atom] = field(default_factory=list)
     """The atoms that query extension added."""
@@ -43,14 +43,14 @@ def compute_bounds(
             bounds.known = tables.union(bounds.known, rewritten, arity)
             possible = NO_ROWS if is_exact else possible
         bounds.candidates.append(possible)
-    bounds.candidates = [tables.difference(each, bounds.known, arity) for each in bounds.candidates]
+    bounds.candidates = [tables.difference(rows, bounds.known, arity) for rows in bounds.candidates]
     return bounds
 
 
-def possible_answers(bounds: Bounds, question: Question, reasoning: Reasoning) -> Rows:
+def possible_answers(bounds: Bounds, question: Question, reasoning: Reasoning) -> RowSet:
     found = NO_ROWS
-    for each in bounds.candidates:
-        found = reasoning.tables.union(found, each, question.arity) if each.size else found
+    for rows in bounds.candidates:
+        found = reasoning.tables.union(found, rows, question.arity) if rows.size else found
     return found
 
 
@@ -61,8 +61,11 @@ def _narrow(
     reasoning: Reasoning,
     extend: bool,
     bounds: Bounds,
-) -> Rows:
-    """The heads that every upper bound has. Each bound costs, so it stops when none is left."""
+) -> RowSet:
+    """The possible answers of a union: the heads that every upper bound has.
+
+    Each bound takes time to build, so no more are tried once no head is left.
+    """
     tables, arity, width = reasoning.tables, question.arity, len(union[0].head)
     not_blank = 0 if question.has_blank_answers else arity
     # As in the paper, a class expression by itself says nothing about who is possible.
@@ -70,10 +73,10 @@ def _narrow(
     implied: dict[CQ, list[Atom]] | None = None
     if extend and question.expressions:
         implied = _extensions(union, concepts, reasoning)
-    atoms = [each for query in union for each in (*query.body, *(implied or {}).get(query, ()))]
-    avoided = [each.predicate for each in atoms]
-    avoided += [each for concept in upper.values() for each in predicates_of(concept)]
-    possible: Rows | None = None
+    atoms = [atom for query in union for atom in (*query.body, *(implied or {}).get(query, ()))]
+    avoided = [atom.predicate for atom in atoms]
+    avoided += [predicate for concept in upper.values() for predicate in predicates_of(concept)]
+    possible: RowSet | None = None
     for world in reasoning.upper_bounds(avoided):
         # A model holds what the query implies anyway.
         if extend and implied is None and world not in reasoning.models:
@@ -83,7 +86,7 @@ def _narrow(
             added = {query: restricting(atoms, world) for query, atoms in implied.items()}
             queries = [CQ(query.head, (*query.body, *atoms)) for query, atoms in added.items()]
             bounds.restricting += [
-                a for each in added.values() for a in each if a not in bounds.restricting
+                a for extra in added.values() for a in extra if a not in bounds.restricting
             ]
         found = Evaluation(reasoning, world, upper).answers(queries, not_blank)
         if possible is None:
@@ -98,6 +101,6 @@ def _narrow(
 def _extensions(
     union: Sequence[CQ], concepts: Mapping[Predicate, Concept], reasoning: Reasoning
 ) -> dict[CQ, list[Atom]]:
-    """Without the queries that can have no answer."""
+    """The atoms that each query implies. Queries that can have no answer are left out."""
     found = {query: extension(query, concepts, reasoning) for query in union}
     return {query: atoms for query, atoms in found.items() if atoms is not None}

@@ -7,14 +7,14 @@ from omqa.core.rules import Rule
 from omqa.dl.bounds import Bounds, compute_bounds
 from omqa.dl.chase import frontier, unsettled
 from omqa.dl.checks import Check, Checks, plan_checks
-from omqa.dl.fragment import Fragment
-from omqa.dl.ontology import Statement
+from omqa.dl.fragment import DlFragment
+from omqa.dl.ontology import DlStatement
 from omqa.dl.problem import write_problem
 from omqa.dl.question import Question
 from omqa.dl.reasoner import Reasoner
 from omqa.dl.reasoning import Inconsistent, Reasoning
 from omqa.dl.statements import Match
-from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows
+from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, RowSet
 from omqa.errors import Message
 from omqa.ontology.gaps import axiom_text
 
@@ -38,17 +38,17 @@ def certain_answers(
     reasoning: Reasoning,
     reasoner: Reasoner,
     say: Callable[[Message], None],
-) -> Rows:
-    if not any(each.size for each in bounds.candidates):
+) -> RowSet:
+    if not any(rows.size for rows in bounds.candidates):
         return bounds.known
-    tables, fragment = reasoning.tables, Fragment(reasoning.ontology)
+    tables, fragment = reasoning.tables, DlFragment(reasoning.ontology)
     answers, is_decided = _confirmed(question, bounds, reasoning, reasoner, fragment)
     if not is_decided and (named := question.with_all_named()) != question:
         # Between named terms there is no cycle left to roll up.
         grounded = compute_bounds(named, reasoning, True, lambda _: (NO_ROWS, False))
         more, _ = _confirmed(named, grounded, reasoning, reasoner, fragment)
         answers = tables.union(answers, more, question.arity)
-    if not any(tables.difference(each, answers, question.arity).size for each in bounds.candidates):
+    if not any(tables.difference(rows, answers, question.arity).size for rows in bounds.candidates):
         return answers
     if not is_decided:
         say(_UNDECIDED)
@@ -61,25 +61,29 @@ def certain_answers(
 
 
 def _confirmed(
-    question: Question, bounds: Bounds, reasoning: Reasoning, reasoner: Reasoner, fragment: Fragment
-) -> tuple[Rows, bool]:
+    question: Question,
+    bounds: Bounds,
+    reasoning: Reasoning,
+    reasoner: Reasoner,
+    fragment: DlFragment,
+) -> tuple[RowSet, bool]:
     """The answers, and whether every check could be put to the reasoner."""
     tables, verdicts, answers = reasoning.tables, reasoning.verdicts, bounds.known
     checks = plan_checks(question, bounds, reasoning)
-    asked = [each for each in checks.distinct if each not in verdicts]
+    asked = [check for check in checks.distinct if check not in verdicts]
     fitting = {concept: fragment.can_express(concept) for concept in {c for _, c in asked}}
-    decidable = [each for each in asked if fitting[each[1]]]
+    decidable = [check for check in asked if fitting[check[1]]]
     if decidable and reasoning.lower.size(THING) > _FEW_INDIVIDUALS:
         # What follows from some facts follows from all, and most proofs stay near their subject.
         local = reasoner.decide(write_problem(reasoning, fragment, checks, decidable, True))
         verdicts.update(
             {c: True for c, holds in zip(decidable, local or (), strict=False) if holds}
         )
-        decidable = [each for each in decidable if each not in verdicts]
+        decidable = [check for check in decidable if check not in verdicts]
     if decidable:
         consult(reasoning, reasoner, fragment, checks, decidable)
     for rows, needed in zip(bounds.candidates, checks.needed, strict=True):
-        passed = [each is not None and all(map(verdicts.get, each)) for each in needed]
+        passed = [required is not None and all(map(verdicts.get, required)) for required in needed]
         confirmed = tables.keep(rows, [number for number, holds in enumerate(passed, 1) if holds])
         answers = tables.union(answers, confirmed, question.arity)
     return answers, not checks.is_partial and all(fitting.values())
@@ -88,7 +92,7 @@ def _confirmed(
 def consult(
     reasoning: Reasoning,
     reasoner: Reasoner,
-    fragment: Fragment,
+    fragment: DlFragment,
     checks: Checks,
     asked: Sequence[Check],
 ) -> None:
@@ -99,13 +103,16 @@ def consult(
     reasoning.is_confirmed = True
 
 
-def is_dormant(statement: Statement, reasoning: Reasoning) -> bool:
-    """Whether it adds nothing to the lower bound even in the upper one. The reasoner, which is
-    given the lower bound, then loses nothing without it."""
+def is_dormant(statement: DlStatement, reasoning: Reasoning) -> bool:
+    """Whether the reasoner can do without a statement that it cannot be given.
+
+    It can if the statement, even applied in the upper bound, adds nothing to the lower bound, since
+    the reasoner is given the lower bound.
+    """
     clauses = reasoning.clauses
     rules = [rule for rule, source in clauses.rules.items() if source == statement]
-    rules += [each.rule for each, source in clauses.demands.items() if source == statement]
-    return isinstance(statement, Rule) and all(_adds_nothing(each, reasoning) for each in rules)
+    rules += [clause.rule for clause, source in clauses.existential.items() if source == statement]
+    return isinstance(statement, Rule) and all(_adds_nothing(rule, reasoning) for rule in rules)
 
 
 def _adds_nothing(rule: Rule, reasoning: Reasoning) -> bool:
@@ -113,7 +120,7 @@ def _adds_nothing(rule: Rule, reasoning: Reasoning) -> bool:
     if not rule.head:
         return not upper.collect(Match((), rule.body)).size
     if rule.head[0].predicate != SAME_AS:
-        return not any(each.size for each in unsettled(upper, rule, [rule.head]))
+        return not any(unmet.size for unmet in unsettled(upper, rule, [rule.head]))
     merged = {upper.find(t) for t in upper.representatives if upper.find(t) != lower.find(t)}
     rows = upper.tables.read(upper.collect(Match(frontier(rule), rule.body, current=True)))
     return all(term < FIRST_UNNAMED and term not in merged for row in rows for term in row)

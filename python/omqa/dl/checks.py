@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from omqa.core.atoms import INTERNAL, SAME_AS, THING, Atom, Predicate, variables
+from omqa.core.forest import Role
 from omqa.core.rules import CQ
 from omqa.core.terms import IRI, Const, Term, Var
 from omqa.dl.bounds import Bounds
-from omqa.dl.concepts import Concept, Named, Role, all_of, any_of, some
+from omqa.dl.concepts import Concept, NamedClass, all_of, any_of, some
 from omqa.dl.evaluation import Evaluation
 from omqa.dl.question import Question
 from omqa.dl.reasoning import TOP_PROPERTY, Reasoning
@@ -40,7 +41,7 @@ class Checks:
     def marker(self, term: Const) -> Concept:
         predicate = Predicate(f"{INTERNAL}marks {term}", 1)
         self.marked[predicate] = term
-        return Named(predicate)
+        return NamedClass(predicate)
 
 
 def plan_checks(question: Question, bounds: Bounds, reasoning: Reasoning) -> Checks:
@@ -48,34 +49,37 @@ def plan_checks(question: Question, bounds: Bounds, reasoning: Reasoning) -> Che
     concepts = question.concepts(reasoning.ontology.expressions)
     for union, rows in zip(question.parts, bounds.candidates, strict=True):
         candidates = tables.read(rows) if rows.size else []
-        names = tables.spell(term for each in candidates for term in each)
-        queries = [_Pieces(each, concepts, reasoning, checks) for each in union if candidates]
+        names = tables.decode(term for row in candidates for term in row)
+        queries = [_CutQuery(query, concepts, reasoning, checks) for query in union if candidates]
         needed: list[list[Check] | None] = []
         for candidate in candidates:
             checkpoint()
-            found = (each.checks_for(candidate, names) for each in queries)
-            needed.append(_either([each for each in found if each is not None], checks))
+            found = (query.checks_for(candidate, names) for query in queries)
+            needed.append(_either([option for option in found if option is not None], checks))
         checks.needed.append(needed)
     return checks
 
 
 def _either(alternatives: Sequence[list[Check]], checks: Checks) -> list[Check] | None:
-    """A union can be certain although none of its queries is, so it is asked as one class."""
+    """The checks for a union, given those for each of its queries.
+
+    A union can be certain although none of its queries is, so it is asked as one class.
+    """
     if len(alternatives) < 2:
         return alternatives[0] if alternatives else None
-    subjects = {subject for each in alternatives for subject, _ in each}
+    subjects = {subject for option in alternatives for subject, _ in option}
     if len(subjects) == 1:
-        return [(subjects.pop(), any_of(all_of(c for _, c in each) for each in alternatives))]
+        return [(subjects.pop(), any_of(all_of(c for _, c in option) for option in alternatives))]
 
     def observed(subject: Const, concept: Concept) -> Concept:
         if subject == OBSERVER:
             return concept
         return some(Role(OBSERVES), all_of([checks.marker(subject), concept]))
 
-    return [(OBSERVER, any_of(all_of(observed(*c) for c in each) for each in alternatives))]
+    return [(OBSERVER, any_of(all_of(observed(*c) for c in option) for option in alternatives))]
 
 
-class _Pieces:
+class _CutQuery:
     """A CQ cut at its head's variables. Each piece is checked alone, unless it is known."""
 
     def __init__(
@@ -85,7 +89,9 @@ class _Pieces:
         lower = Evaluation(reasoning, reasoning.lower, concepts)
         self.pieces: list[tuple[CQ, set[tuple[int, ...]]]] = []
         for atoms in components(_without_equalities(query), self._is_existential):
-            piece = CQ(tuple(each for each in variables(atoms) if each in self.head), atoms)
+            piece = CQ(
+                tuple(variable for variable in variables(atoms) if variable in self.head), atoms
+            )
             self.pieces.append((piece, set(reasoning.tables.read(lower.answers([piece])))))
 
     def _is_existential(self, term: Term) -> bool:
@@ -105,9 +111,9 @@ class _Pieces:
         }
         try:
             return [
-                self._check([each.substitute(values) for each in piece.body], piece.head, values)
+                self._check([atom.substitute(values) for atom in piece.body], piece.head, values)
                 for piece, known in self.pieces
-                if tuple(ids[each] for each in piece.head) not in known
+                if tuple(ids[variable] for variable in piece.head) not in known
             ]
         except NotATree:
             self.checks.is_partial = True
@@ -115,10 +121,10 @@ class _Pieces:
 
     def _check(self, atoms: list[Atom], head: Sequence[Term], values: Mapping[Var, Term]) -> Check:
         # Rooted at an answer, the class is the same for many candidates.
-        named = [values[each] for each in head if isinstance(each, Var)]
+        named = [values[term] for term in head if isinstance(term, Var)]
         roots = [t for t in (*named, *(t for a in atoms for t in a.args)) if isinstance(t, Const)]
         if roots:
-            root = min(roots, key=lambda each: each.is_literal)
+            root = min(roots, key=lambda term: term.is_literal)
             return root, roll_up(atoms, root, self.concepts, self.checks.marker)
         if not atoms[0].args:
             raise NotATree
@@ -126,7 +132,7 @@ class _Pieces:
 
 
 def _without_equalities(query: CQ) -> list[Atom]:
-    """An existential variable that equals another term is that term."""
+    """The query's atoms, with each existential variable that equals another term replaced by it."""
     atoms = list(query.body)
     for position in range(len(atoms)):
         if atoms[position].predicate == SAME_AS:
@@ -135,5 +141,5 @@ def _without_equalities(query: CQ) -> list[Atom]:
             )
             if isinstance(other, Var) and other not in query.head:
                 atoms[position] = THING(kept)
-                atoms = [each.substitute({other: kept}) for each in atoms]
+                atoms = [atom.substitute({other: kept}) for atom in atoms]
     return atoms

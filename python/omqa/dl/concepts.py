@@ -4,27 +4,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from omqa.core.atoms import INTERNAL, Atom, Predicate
+from omqa.core.atoms import INTERNAL, Predicate
+from omqa.core.forest import Role
 from omqa.core.owl import Owl
-from omqa.core.terms import Const, Term
+from omqa.core.terms import Const
 
 DataRange = Owl | Const
 
 
-class Role(NamedTuple):
-    predicate: Predicate
-    is_inverse: bool = False
-
-    def __call__(self, source: Term, target: Term) -> Atom:
-        return self.predicate(target, source) if self.is_inverse else self.predicate(source, target)
-
-    @property
-    def inverse(self) -> "Role":
-        return Role(self.predicate, not self.is_inverse)
-
-
 @dataclass(frozen=True, slots=True)
-class Named:
+class NamedClass:
     predicate: Predicate
 
 
@@ -49,7 +38,7 @@ class Range:
 
 @dataclass(frozen=True, slots=True)
 class Not:
-    part: Named | One | Loop
+    part: NamedClass | One | Loop
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +67,7 @@ class AtMost:
     filler: "Concept"
 
 
-Concept = Named | One | Loop | Range | Not | And | Or | AtLeast | AtMost
+Concept = NamedClass | One | Loop | Range | Not | And | Or | AtLeast | AtMost
 
 TOP = And(())
 BOTTOM = Or(())
@@ -90,14 +79,14 @@ class Inclusion(NamedTuple):
 
 
 def all_of(parts: Iterable[Concept]) -> Concept:
-    flat = {p for each in parts for p in (each.parts if isinstance(each, And) else (each,))}
+    flat = {p for part in parts for p in (part.parts if isinstance(part, And) else (part,))}
     if BOTTOM in flat:
         return BOTTOM
     return flat.pop() if len(flat) == 1 else And(tuple(sorted(flat, key=repr)))
 
 
 def any_of(parts: Iterable[Concept]) -> Concept:
-    flat = {p for each in parts for p in (each.parts if isinstance(each, Or) else (each,))}
+    flat = {p for part in parts for p in (part.parts if isinstance(part, Or) else (part,))}
     if TOP in flat:
         return TOP
     return flat.pop() if len(flat) == 1 else Or(tuple(sorted(flat, key=repr)))
@@ -141,7 +130,7 @@ def complement(concept: Concept) -> Concept:
 def relaxed(concept: Concept) -> Concept:
     """A superclass without negation and counting, which a union of CQs can express.
 
-    >>> eats, meat = Role(Predicate("eats", 2)), Named(Predicate("Meat", 1))
+    >>> eats, meat = Role(Predicate("eats", 2)), NamedClass(Predicate("Meat", 1))
     >>> relaxed(all_of([at_least(2, eats), only(eats, meat)])) == some(eats)
     True
     """
@@ -164,18 +153,22 @@ def within(concept: Concept) -> Iterator[Concept]:
         case Not(part) | AtLeast(filler=part) | AtMost(filler=part):
             yield from within(part)
         case And(parts) | Or(parts):
-            for each in parts:
-                yield from within(each)
+            for operand in parts:
+                yield from within(operand)
 
 
 def predicates_of(concept: Concept) -> Iterator[Predicate]:
-    for each in within(concept):
-        if isinstance(each, Named):
-            yield each.predicate
-        elif isinstance(each, Loop | AtLeast | AtMost):
-            yield each.role.predicate
+    for part in within(concept):
+        if isinstance(part, NamedClass):
+            yield part.predicate
+        elif isinstance(part, Loop | AtLeast | AtMost):
+            yield part.role.predicate
 
 
 def name_of(concept: Concept) -> Predicate:
     """The class that holds the members found so far. Equal concepts share it."""
-    return concept.predicate if isinstance(concept, Named) else Predicate(f"{INTERNAL}{concept}", 1)
+    return (
+        concept.predicate
+        if isinstance(concept, NamedClass)
+        else Predicate(f"{INTERNAL}{concept}", 1)
+    )

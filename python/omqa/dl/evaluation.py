@@ -11,14 +11,14 @@ from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Atom, Pred
 from omqa.core.rules import CQ, Rule
 from omqa.core.terms import Const, Term, Var
 from omqa.dl import statements
-from omqa.dl.clauses import UNNAMED_VALUE, Atoms
+from omqa.dl.clauses import UNNAMED_VALUE, AtomTuple
 from omqa.dl.concepts import (
     TOP,
     And,
     AtLeast,
     Concept,
     Loop,
-    Named,
+    NamedClass,
     Not,
     One,
     Or,
@@ -29,7 +29,7 @@ from omqa.dl.concepts import (
 from omqa.dl.reasoning import TOP_PROPERTY, Reasoning
 from omqa.dl.shortcuts import recognised
 from omqa.dl.statements import Match, Slot
-from omqa.dl.tables import NO_ROWS, Rows
+from omqa.dl.tables import NO_ROWS, RowSet
 from omqa.dl.world import World
 from omqa.ontology.clauses import X, Y
 
@@ -47,30 +47,34 @@ class Evaluation:
     def _is_upper(self) -> bool:
         return self.world is not self.reasoning.lower
 
-    def answers(self, union: Sequence[CQ], not_blank: int = 0) -> Rows:
-        """Under every name. The first `not_blank` positions hold no blank node."""
+    def answers(self, union: Sequence[CQ], not_blank: int = 0) -> RowSet:
+        """The answers of a union in this world, under every name that their terms have.
+
+        Rows with a blank node in the first `not_blank` positions are left out.
+        """
         tables, found = self.world.tables, NO_ROWS
         for query in union:
-            terms = tuple(dict.fromkeys(each for each in query.head if isinstance(each, Var)))
-            body = tuple(atom for each in query.body for atom in self._atoms(each))
+            terms = tuple(dict.fromkeys(term for term in query.head if isinstance(term, Var)))
+            body = tuple(atom for asked in query.body for atom in self._atoms(asked))
             if (rows := self.world.collect(Match(terms, body))).size:
-                ids = tables.identify(each for each in query.head if isinstance(each, Const))
-                head = [each if isinstance(each, Var) else ids[each] for each in query.head]
+                ids = tables.identify(term for term in query.head if isinstance(term, Const))
+                head = [term if isinstance(term, Var) else ids[term] for term in query.head]
                 sql = statements.name_rows(tables.prefix, head, terms, not_blank)
                 named = self.world.write_rows(sql, {Slot.SINCE: rows.stamp})
                 found = tables.union(found, named, len(head))
         return found
 
-    def _atoms(self, atom: Atom) -> Atoms:
-        """Atoms over the world's facts, without constants."""
+    def _atoms(self, atom: Atom) -> AtomTuple:
+        """A query's atom as atoms over the world's facts, with classes in place of its
+        constants."""
         names: dict[Term, Term] = {
             c: Var(f"{INTERNAL}{c}") for c in atom.args if isinstance(c, Const)
         }
-        args = tuple(names.get(each, each) for each in atom.args)
+        args = tuple(names.get(term, term) for term in atom.args)
         pinned = [self._members(One(c))(v) for c, v in names.items() if isinstance(c, Const)]
         predicate = atom.predicate
         if predicate == TOP_PROPERTY or (predicate == DIFFERENT_FROM and self._is_upper):
-            return (*pinned, *(THING(each) for each in args))
+            return (*pinned, *(THING(term) for term in args))
         if predicate == SAME_AS:
             predicate = _IDENTICAL
             self.world.apply(Rule((predicate(X, X),), (THING(X),)))
@@ -81,17 +85,17 @@ class Evaluation:
 
     def _members(self, concept: Concept) -> Predicate:
         """A class that holds the concept's members in this world. No clause reads it."""
-        if isinstance(concept, Named) or concept == TOP:
+        if isinstance(concept, NamedClass) or concept == TOP:
             return THING if concept == TOP else name_of(concept)
         name = Predicate(f"{INTERNAL}asked in {self.world.number} {concept}", 1)
         if name not in self.reasoning.asked:
             self.reasoning.asked.add(name)
-            self.world.add_members(name, self._listed(concept))
+            self.world.add_members(name, self._member_ids(concept))
             for body in [(name_of(concept)(X),), *self._conditions(concept)]:
                 self.world.apply(Rule((name(X),), body))
         return name
 
-    def _listed(self, concept: Concept) -> Iterable[int]:
+    def _member_ids(self, concept: Concept) -> Iterable[int]:
         reasoning = self.reasoning
         match concept:
             case Range():
@@ -107,12 +111,12 @@ class Evaluation:
                 return [*reasoning.tables.identify([member]).values(), *[reasoning.anyone] * is_new]
         return ()
 
-    def _conditions(self, concept: Concept) -> list[Atoms]:
+    def _conditions(self, concept: Concept) -> list[AtomTuple]:
         match concept:
             case And(parts):
-                return [tuple(self._members(each)(X) for each in parts)]
+                return [tuple(self._members(part)(X) for part in parts)]
             case Or(parts):
-                return [(self._members(each)(X),) for each in parts]
+                return [(self._members(part)(X),) for part in parts]
             case Loop(role):
                 return [(role(X, X),)]
             case Not(One() as other):

@@ -5,6 +5,7 @@ from typing import cast
 
 from omqa.core.atoms import NOTHING, THING, Predicate
 from omqa.core.datatypes import EXTENSIONS
+from omqa.core.forest import Role
 from omqa.core.namespaces import RDFS
 from omqa.core.owl import Axiom, Owl
 from omqa.core.terms import Const, iri
@@ -14,10 +15,9 @@ from omqa.dl.concepts import (
     Concept,
     DataRange,
     Loop,
-    Named,
+    NamedClass,
     One,
     Range,
-    Role,
     all_of,
     any_of,
     at_least,
@@ -35,7 +35,7 @@ ANY_LITERAL = Range(iri(RDFS + "Literal"))
 _DATA_RANGES = {"DataIntersectionOf", "DataUnionOf", "DataComplementOf", "DataOneOf"}
 
 
-class Expressions:
+class ConceptReader:
     """Reads the expressions of one ontology and of the queries over it."""
 
     def __init__(self, axioms: Iterable[Axiom]):
@@ -66,7 +66,11 @@ class Expressions:
         if isinstance(expression, Const):
             predicate = Predicate(expression.text, 1)
             return (
-                TOP if predicate == THING else BOTTOM if predicate == NOTHING else Named(predicate)
+                TOP
+                if predicate == THING
+                else BOTTOM
+                if predicate == NOTHING
+                else NamedClass(predicate)
             )
         kind, args = cast(Owl, expression)
         match kind:
@@ -77,7 +81,7 @@ class Expressions:
             case "ObjectComplementOf":
                 return complement(self.concept(args[0]))
             case "ObjectOneOf":
-                return any_of(One(cast(Const, each)) for each in args)
+                return any_of(One(cast(Const, member)) for member in args)
             case "ObjectHasSelf":
                 return Loop(Role(self.role(args[0]).predicate))
         return self._restriction(kind, args)
@@ -110,7 +114,7 @@ class Expressions:
         return cast(Owl, expression).kind in (*_DATA_RANGES, "DatatypeRestriction")
 
     def _values(self, values: DataRange, defining: tuple[Const, ...]) -> DataRange:
-        """With defined datatypes spelled out."""
+        """The data range with each defined datatype replaced by its definition."""
         if isinstance(values, Const):
             definition = self.datatypes.get(values)
             if values in defining:
@@ -126,4 +130,4 @@ class Expressions:
             raise NotSupported(f"{values.kind} is not a data range")
         if kind == "DataOneOf":
             return Owl(kind, parts)
-        return Owl(kind, tuple(self._values(each, defining) for each in parts))
+        return Owl(kind, tuple(self._values(part, defining) for part in parts))

@@ -11,7 +11,7 @@ from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, THING, Atom, Predicate, var
 from omqa.core.rules import CQ
 from omqa.core.terms import Const, Term, Var
 from omqa.dl.chase import chase
-from omqa.dl.clauses import Clauses, spelled
+from omqa.dl.clauses import ClauseSet, singleton
 from omqa.dl.concepts import Concept, One, Range, name_of
 from omqa.dl.reasoning import Reasoning
 from omqa.dl.shortcuts import shortcuts
@@ -28,24 +28,26 @@ def extension(
 ) -> list[Atom] | None:
     """The atoms that the query implies and lacks. None if the ontology rules out any answer."""
     tables = reasoning.tables
-    own = Clauses(reasoning.ontology.expressions)
+    own = ClauseSet(reasoning.ontology.expressions)
     names = {p: own.conclusion(c) for p, c in concepts.items() if not isinstance(c, Range)}
     world = World(tables, index_rules([*reasoning.rules, *own.rules, *shortcuts(own)]), {})
     reasoning.seed(world)
-    mentioned = [t for each in query.body for t in each.args if isinstance(t, Const)]
+    mentioned = [t for atom in query.body for t in atom.args if isinstance(t, Const)]
     constants = reasoning.constants | tables.identify([*own.constants, *mentioned])
-    ids: dict[Term, int] = {each: tables.unnamed(1) for each in variables(query.body)} | constants
+    ids: dict[Term, int] = {
+        variable: tables.unnamed(1) for variable in variables(query.body)
+    } | constants
     for constant in own.constants:
-        world.add_members(spelled(constant), [ids[constant]])
+        world.add_members(singleton(constant), [ids[constant]])
         world.add_members(name_of(One(constant)), [ids[constant]])
     for predicate, args in query.body:
-        world.add(names.get(predicate, predicate), [[ids[each] for each in args]])
+        world.add(names.get(predicate, predicate), [[ids[term] for term in args]])
         if predicate in names:
             world.add_members(THING, [ids[args[0]]])
     try:
         world.saturate()
-        chase(world, [*reasoning.clauses.demands, *own.demands], _MOST_UNNAMED)
-        implied = [each for each in _realised(world, ids) if each not in query.body]
+        chase(world, [*reasoning.clauses.existential, *own.existential], _MOST_UNNAMED)
+        implied = [atom for atom in _realised(world, ids) if atom not in query.body]
     except Clash:
         implied = None
     world.discard()
@@ -64,12 +66,15 @@ def _realised(world: World, ids: Mapping[Term, int]) -> list[Atom]:
             atoms += [
                 predicate(*(terms[t] for t in f)) for f in facts if all(t in terms for t in f)
             ]
-    return [each for each in atoms if variables([each])]
+    return [atom for atom in atoms if variables([atom])]
 
 
 def restricting(atoms: list[Atom], world: World) -> list[Atom]:
-    """For each set of variables, the few atoms with the fewest instances (Algorithm 3)."""
+    """The implied atoms that are worth adding to a query (Algorithm 3).
+
+    For each set of variables, these are the few with the fewest instances.
+    """
     chosen: dict[frozenset[Var], list[Atom]] = {}
-    for atom in sorted(atoms, key=lambda each: (world.size(each.predicate), str(each))):
+    for atom in sorted(atoms, key=lambda implied: (world.size(implied.predicate), str(implied))):
         chosen.setdefault(frozenset(variables([atom])), []).append(atom)
     return [atom for group in chosen.values() for atom in group[:_MOST_RESTRICTING]]

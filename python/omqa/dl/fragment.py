@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple, TypeGuard
 
 from omqa.core.atoms import DIFFERENT_FROM, NOTHING, SAME_AS, Atom, Predicate, variables
+from omqa.core.forest import Role
 from omqa.core.graphs import reachable
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Term, Var, iri
@@ -18,19 +19,18 @@ from omqa.dl.concepts import (
     Loop,
     One,
     Range,
-    Role,
     all_of,
     some,
     within,
 )
-from omqa.dl.ontology import SAME_VALUE, Ontology, Statement
+from omqa.dl.ontology import SAME_VALUE, DlStatement, Ontology
 from omqa.dl.reasoning import TOP_PROPERTY
 from omqa.dl.rolling import NotATree, components, roll_up
 from omqa.interrupts import checkpoint
 
 
-class Chain(NamedTuple):
-    """One or more roles in a row imply another."""
+class RoleInclusion(NamedTuple):
+    """A role inclusion: a chain of one or more roles implies another role."""
 
     links: tuple[Role, ...]
     role: Role
@@ -41,11 +41,11 @@ class Disjoint(NamedTuple):
     other: Role
 
 
-class Fragment:
+class DlFragment:
     def __init__(self, ontology: Ontology):
         self._expressions = ontology.expressions
-        read: dict[Statement, list[Inclusion | Chain | Disjoint]] = {}
-        self.left_out: list[Statement] = []
+        read: dict[DlStatement, list[Inclusion | RoleInclusion | Disjoint]] = {}
+        self.left_out: list[DlStatement] = []
         for statement in ontology.statements:
             checkpoint()
             try:
@@ -54,13 +54,15 @@ class Fragment:
                 )
             except NotATree:
                 self.left_out.append(statement)
-        chains = [each for parts in read.values() for each in parts if isinstance(each, Chain)]
+        chains = [
+            axiom for parts in read.values() for axiom in parts if isinstance(axiom, RoleInclusion)
+        ]
         self._above: dict[Predicate, set[Predicate]] = defaultdict(set)
         for links, role in chains:
             for link in links:
                 self._above[link.predicate].add(role.predicate)
         self._composite = set(self._implied(c.role.predicate for c in chains if c.links[1:]))
-        self.axioms: list[Inclusion | Chain | Disjoint] = []
+        self.axioms: list[Inclusion | RoleInclusion | Disjoint] = []
         for statement, parts in read.items():
             if all(map(self._fits, parts)):
                 self.axioms += parts
@@ -68,39 +70,44 @@ class Fragment:
                 self.left_out.append(statement)
 
     def can_express(self, concept: Concept) -> bool:
-        """OWL 2 DL does not count the successors of a transitive or chained property."""
+        """Whether a reasoner can be given the concept.
+
+        OWL 2 DL does not count the successors of a transitive or chained property.
+        """
         return not any(
-            each.role.predicate in self._composite for each in within(concept) if is_exact(each)
+            part.role.predicate in self._composite for part in within(concept) if is_exact(part)
         )
 
     def counts_loops(self, asked: Iterable[Concept]) -> bool:
         """Whether some restriction counts the successors of a property that has a hasSelf."""
-        inclusions = (each for each in self.axioms if isinstance(each, Inclusion))
-        parts = {p for each in (*chain.from_iterable(inclusions), *asked) for p in within(each)}
+        inclusions = (axiom for axiom in self.axioms if isinstance(axiom, Inclusion))
+        parts = {
+            p for concept in (*chain.from_iterable(inclusions), *asked) for p in within(concept)
+        }
         looped = set(self._implied(p.role.predicate for p in parts if isinstance(p, Loop)))
         return any(
             is_exact(p) and not isinstance(p, Loop) and p.role.predicate in looped for p in parts
         )
 
     def _implied(self, predicates: Iterable[Predicate]) -> Iterable[Predicate]:
-        return reachable(predicates, lambda each: self._above.get(each, ()))
+        return reachable(predicates, lambda predicate: self._above.get(predicate, ()))
 
-    def _fits(self, axiom: Inclusion | Chain | Disjoint) -> bool:
+    def _fits(self, axiom: Inclusion | RoleInclusion | Disjoint) -> bool:
         if isinstance(axiom, Inclusion):
             return all(map(self.can_express, axiom))
         if isinstance(axiom, Disjoint):
-            return self._composite.isdisjoint(each.predicate for each in axiom)
+            return self._composite.isdisjoint(side.predicate for side in axiom)
         links, role = axiom
         if len(links) == 1 or links == (role, role):
             return True
         others = links[1:] if links[0] == role else links[:-1] if links[-1] == role else links
-        return set(self._implied([role.predicate])).isdisjoint(each.predicate for each in others)
+        return set(self._implied([role.predicate])).isdisjoint(link.predicate for link in others)
 
-    def _read(self, rule: Rule) -> list[Inclusion | Chain | Disjoint]:
+    def _read(self, rule: Rule) -> list[Inclusion | RoleInclusion | Disjoint]:
         # These only help the database to compare values and keys.
         if any(a.predicate.is_internal for a in rule.head) or SAME_VALUE in dict(rule.body):
             return []
-        if any(each.predicate in (SAME_AS, DIFFERENT_FROM) for each in rule.body):
+        if any(atom.predicate in (SAME_AS, DIFFERENT_FROM) for atom in rule.body):
             raise NotATree
         if not rule.head or NOTHING in dict(rule.head):
             return [self._constraint(rule.body)]
@@ -110,32 +117,32 @@ class Fragment:
         ]
 
     def _constraint(self, body: tuple[Atom, ...]) -> Inclusion | Disjoint:
-        terms = [term for each in body for term in each.args]
+        terms = [term for atom in body for term in atom.args]
         if (
             len(body) == 2
             and len(terms) == 4
-            and all(variables([each]) in (terms[:2], terms[1::-1]) for each in body)
+            and all(variables([atom]) in (terms[:2], terms[1::-1]) for atom in body)
         ):
             return Disjoint(Role(body[0].predicate), Role(body[1].predicate, terms[0] != terms[2]))
         if not terms:
             raise NotATree
         return Inclusion(self._rolled(body, terms[0]), BOTTOM)
 
-    def _implication(self, rule: Rule) -> Inclusion | Chain:
+    def _implication(self, rule: Rule) -> Inclusion | RoleInclusion:
         head, body = rule
-        frontier = [each for each in variables(head) if each not in rule.existentials]
+        frontier = [variable for variable in variables(head) if variable not in rule.existentials]
         if (
             len(frontier) == 2
             and len(head) == 1
             and len(head[0].args) == 2
             and head[0].predicate not in (SAME_AS, DIFFERENT_FROM)
         ):
-            return Chain(_path(body, *frontier), Role(head[0].predicate))
+            return RoleInclusion(_path(body, *frontier), Role(head[0].predicate))
         if len(frontier) == 1:
             return Inclusion(self._rolled(body, frontier[0]), self._rolled(head, frontier[0]))
-        if frontier or not all(each.args for each in (*head, *body)):
+        if frontier or not all(atom.args for atom in (*head, *body)):
             raise NotATree
-        root = min((t for each in head for t in each.args), key=lambda t: isinstance(t, Var))
+        root = min((t for atom in head for t in atom.args), key=lambda t: isinstance(t, Var))
         if not body and isinstance(root, Const):
             return Inclusion(One(root), roll_up(head, root, self._ranges(head)))
         condition = self._rolled(body, body[0].args[0]) if body else all_of([])
@@ -146,9 +153,15 @@ class Fragment:
         return all_of([One(root), concept]) if isinstance(root, Const) else concept
 
     def _ranges(self, atoms: tuple[Atom, ...]) -> dict[Predicate, Concept]:
-        unary = [each.predicate for each in atoms if len(each.args) == 1]
-        concepts = {each: self._expressions.concept(iri(each.name)) for each in unary}
-        return {each: concept for each, concept in concepts.items() if isinstance(concept, Range)}
+        unary = [atom.predicate for atom in atoms if len(atom.args) == 1]
+        concepts = {
+            predicate: self._expressions.concept(iri(predicate.name)) for predicate in unary
+        }
+        return {
+            predicate: concept
+            for predicate, concept in concepts.items()
+            if isinstance(concept, Range)
+        }
 
 
 def is_exact(concept: Concept) -> TypeGuard[Loop | AtLeast | AtMost]:
@@ -165,7 +178,7 @@ def _path(atoms: tuple[Atom, ...], start: Var, end: Var) -> tuple[Role, ...]:
     remaining, links = list(atoms), []
     at: Term = start
     while remaining:
-        onward = [each for each in remaining if at in each.args]
+        onward = [atom for atom in remaining if at in atom.args]
         if len(onward) != 1 or len(onward[0].args) != 2 or len(variables(onward)) != 2 or at == end:
             raise NotATree
         predicate, (source, target) = remaining.pop(remaining.index(onward[0]))

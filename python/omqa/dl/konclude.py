@@ -19,7 +19,7 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, parse, tostri
 
 from omqa.core.namespaces import OWL
 from omqa.dl.process import Limits, run_limited
-from omqa.dl.reasoner import Check, Problem, ReasonerFailed, ReasonerMissing
+from omqa.dl.reasoner import NamedCheck, Problem, ReasonerFailed, ReasonerMissing
 from omqa.interrupts import checkpoint
 
 # With these on, it hangs or errs on about one small random ontology in eight.
@@ -67,7 +67,7 @@ class Konclude:
             except _Crashed:
                 # Without those optimisations it crashes on some nominals that it can do with them.
                 found = replace(session, is_optimized=True).members(checks)
-        return None if found is None else [each in found for each in problem.checks]
+        return None if found is None else [check in found for check in problem.checks]
 
 
 class _Crashed(ReasonerFailed):
@@ -83,33 +83,36 @@ class _Session:
     axioms: int
     is_optimized: bool = False
 
-    def members(self, checks: Sequence[Check]) -> set[Check] | None:
+    def members(self, checks: Sequence[NamedCheck]) -> set[NamedCheck] | None:
         found = self._instances(() if self.is_optimized else checks)
         if found is None:
             return None
-        return found | self._overlooked([each for each in checks if each not in found])
+        return found | self._overlooked([check for check in checks if check not in found])
 
-    def _instances(self, checks: Sequence[Check]) -> set[Check] | None:
-        tests = [_about(Element("IsInstanceOf", kb="k"), each) for each in checks]
+    def _instances(self, checks: Sequence[NamedCheck]) -> set[NamedCheck] | None:
+        tests = [_about(Element("IsInstanceOf", kb="k"), check) for check in checks]
         answers = self._run(
             [*self._load("k"), Element("IsKBSatisfiable", kb="k"), *tests], 1 + len(tests)
         )
         if not answers[0]:
             return None
-        return {each for each, holds in zip(checks, answers[1:], strict=True) if holds}
+        return {check for check, holds in zip(checks, answers[1:], strict=True) if holds}
 
-    def _overlooked(self, checks: Sequence[Check]) -> set[Check]:
-        """Those that cannot be false. A group that cannot be false as a whole is halved."""
-        found: set[Check] = set()
+    def _overlooked(self, checks: Sequence[NamedCheck]) -> set[NamedCheck]:
+        """The checks that hold although the instance test said no, found by denying them.
+
+        A group that cannot be false as a whole is halved.
+        """
+        found: set[NamedCheck] = set()
         # The denials of different classes are the likeliest to contradict each other.
         by_class = groupby(sorted(checks, key=itemgetter(1)), key=itemgetter(1))
         pending = [list(group) for _, group in by_class]
         tests_in_a_run = max(1, _AXIOMS_IN_A_RUN // self.axioms)
         if len(pending) > max(_FEW_CLASSES, tests_in_a_run):
-            pending = [[each for group in pending for each in group]]
+            pending = [[check for group in pending for check in group]]
         while pending:
             groups, pending = pending[:tests_in_a_run], pending[tests_in_a_run:]
-            commands = [c for n, each in enumerate(groups) for c in self._denial(f"k{n}", each)]
+            commands = [c for n, denied in enumerate(groups) for c in self._denial(f"k{n}", denied)]
             for group, is_refuted in zip(groups, self._run(commands, len(groups)), strict=True):
                 if not is_refuted and len(group) == 1:
                     found.update(group)
@@ -122,13 +125,16 @@ class _Session:
         SubElement(load, "OntologyIRI", IRI=_path(self.ontology))
         return [Element("CreateKB", kb=kb), load]
 
-    def _denial(self, kb: str, checks: Iterable[Check]) -> list[Element]:
+    def _denial(self, kb: str, checks: Iterable[NamedCheck]) -> list[Element]:
         tell = Element("Tell", kb=kb)
-        tell.extend(_about(Element("owl:ClassAssertion"), each, negated=True) for each in checks)
+        tell.extend(_about(Element("owl:ClassAssertion"), check, negated=True) for check in checks)
         return [*self._load(kb), tell, Element("IsKBSatisfiable", kb=kb)]
 
     def _run(self, commands: Iterable[Element], expected: int) -> list[bool]:
-        """Fewer answers than expected come only of an inconsistent ontology."""
+        """Run Konclude on the commands, and return its answers.
+
+        They are fewer than expected only if the ontology is inconsistent.
+        """
         message = Element("RequestMessage", {"xmlns": _OWLLINK, "xmlns:owl": OWL})
         settings = {f"Optimization.{name}": "false" for name in FAULTY_OPTIMIZATIONS}
         for name, value in (_WITHOUT_HANGS if self.is_optimized else settings).items():
@@ -139,8 +145,8 @@ class _Session:
             request, response, log = (stack.enter_context(TemporaryFile()) for _ in range(3))
             request.write(tostring(message))
             files = [self.ontology, request, response]
-            for each in files:
-                each.seek(0)
+            for file in files:
+                file.seek(0)
             command = [self.program, "owllinkfile", "-w", _WORKERS]
             command += ["-i", _path(request), "-o", _path(response)]
             status = run_limited(command, files, log, self.limits, self.started)
@@ -157,7 +163,7 @@ def _path(file: IO[bytes]) -> str:
     return f"/dev/fd/{file.fileno()}"
 
 
-def _about(element: Element, check: Check, negated: bool = False) -> Element:
+def _about(element: Element, check: NamedCheck, negated: bool = False) -> Element:
     checkpoint()
     individual, named_class = check
     parent = SubElement(element, "owl:ObjectComplementOf") if negated else element
@@ -175,10 +181,10 @@ def _read_response(file: IO[bytes]) -> tuple[list[bool], bool]:
         responses = parse(file).getroot()
     except ParseError:
         return [], False
-    for each in responses:
-        kind = each.tag.removeprefix(f"{{{_OWLLINK}}}")
+    for response in responses:
+        kind = response.tag.removeprefix(f"{{{_OWLLINK}}}")
         if kind == "BooleanResponse":
-            answers.append(each.get("result") == "true")
+            answers.append(response.get("result") == "true")
         elif kind not in ("KB", "OK"):
             return answers, kind == "UnsatisfiableKBError"
     return answers, False

@@ -33,7 +33,7 @@ _NUMERAL = re.compile(r"[+-]?([0-9]+([.][0-9]*|/[0-9]+)?|[.][0-9]+)")
 _FOREIGN_PATTERN = re.compile(r"\\[iIcCpP]|-\[")
 
 
-class Value(NamedTuple):
+class DataValue(NamedTuple):
     """What a literal denotes. Cardinalities and keys count two literals with one value as one."""
 
     family: str
@@ -44,38 +44,40 @@ class Value(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def value_of(literal: Const) -> Value:
-    """A literal that we cannot read stands for a value of its own.
+def value_of(literal: Const) -> DataValue:
+    """The value that a literal denotes. One that we cannot read has a value of its own.
 
     >>> value_of(Const("01", XSD + "int")) == value_of(Const("1.0", XSD + "decimal"))
     True
     """
     text, tag = literal
     if tag in EXTENSIONS[XSD_STRING].tags:
-        return Value(XSD_STRING, text)
+        return DataValue(XSD_STRING, text)
     if tag.startswith("@"):
-        return Value(tag, text)
+        return DataValue(tag, text)
     try:
         return _parsed(text.strip(), tag)
     except (ValueError, ArithmeticError):
-        return Value(f"opaque {tag}", text)
+        return DataValue(f"opaque {tag}", text)
 
 
-def _parsed(text: str, tag: str) -> Value:
+def _parsed(text: str, tag: str) -> DataValue:
     if tag in EXTENSIONS[NUMBER].tags and _NUMERAL.fullmatch(text):
-        return Value(NUMBER, Fraction(text))
+        return DataValue(NUMBER, Fraction(text))
     if tag in (DOUBLE, FLOAT) and (number := float(text)) == number:
-        return Value(tag, number if tag == DOUBLE else _single(number), math.copysign(1, number))
+        return DataValue(
+            tag, number if tag == DOUBLE else _single(number), math.copysign(1, number)
+        )
     if tag == BOOLEAN and text in ("true", "1", "false", "0"):
-        return Value(tag, text in ("true", "1"))
+        return DataValue(tag, text in ("true", "1"))
     if (family := DATE_TIME if tag in EXTENSIONS[DATE_TIME].tags else tag) in MOMENT_FORMS:
-        return Value(family, *read_moment(text, family))
+        return DataValue(family, *read_moment(text, family))
     if tag in EXTENSIONS[DURATION].tags:
-        return Value(DURATION, read_duration(text))
+        return DataValue(DURATION, read_duration(text))
     if tag == XSD + "hexBinary":
-        return Value(tag, bytes.fromhex(text))
+        return DataValue(tag, bytes.fromhex(text))
     if tag == XSD + "anyURI":
-        return Value(tag, text)
+        return DataValue(tag, text)
     raise ValueError(text)
 
 
@@ -112,7 +114,10 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 
 def contains(values: DataRange, literal: Const, matched: frozenset[str] | None = None) -> bool:
-    """With `matched`, exactly those patterns are taken to match, whatever the text."""
+    """Whether a data range holds a literal.
+
+    With `matched`, exactly those patterns are taken to match, whatever the text.
+    """
     if isinstance(values, Const):
         return _has_datatype(literal, values.text)
     parts = cast(tuple[DataRange, ...], values.args)
@@ -120,19 +125,19 @@ def contains(values: DataRange, literal: Const, matched: frozenset[str] | None =
         case "DataComplementOf":
             return not contains(parts[0], literal, matched)
         case "DataIntersectionOf":
-            return all(contains(each, literal, matched) for each in parts)
+            return all(contains(part, literal, matched) for part in parts)
         case "DataUnionOf":
-            return any(contains(each, literal, matched) for each in parts)
+            return any(contains(part, literal, matched) for part in parts)
         case "DataOneOf":
-            return value_of(literal) in _listed(values)
+            return value_of(literal) in _enumerated(values)
     return contains(parts[0], literal, matched) and all(
         _meets(literal, facet, limit, matched) for facet, limit in facets_of(values)
     )
 
 
 @lru_cache(maxsize=256)
-def _listed(values: Owl) -> frozenset[Value]:
-    return frozenset(value_of(cast(Const, each)) for each in values.args)
+def _enumerated(values: Owl) -> frozenset[DataValue]:
+    return frozenset(value_of(cast(Const, member)) for member in values.args)
 
 
 def _has_datatype(literal: Const, datatype: str) -> bool:
@@ -158,7 +163,7 @@ def _meets(literal: Const, facet: str, limit: Const, matched: frozenset[str] | N
     return _are_comparable(value, bound) and _sign(value.key, bound.key) in ORDER_FACETS[facet]
 
 
-def _are_comparable(one: Value, other: Value) -> bool:
+def _are_comparable(one: DataValue, other: DataValue) -> bool:
     if one.family != other.family:
         # Ontologies often bound a double by an integer, which OWL would refuse.
         return {one.family, other.family} <= {NUMBER, DOUBLE, FLOAT}

@@ -15,18 +15,18 @@ from typing import NamedTuple
 
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, Predicate
 from omqa.core.terms import Const
-from omqa.dl.chase import Clause, Settled, frontier, sizes_read, unmet
-from omqa.dl.clauses import Case, Clauses, Demand, Limit, Split
+from omqa.dl.chase import NonDatalogClause, Settled, frontier, sizes_read, unmet
+from omqa.dl.clauses import AtMostClause, Case, ClauseSet, DisjunctiveClause, ExistentialClause
 from omqa.dl.concepts import AtLeast, complement, name_of
 from omqa.dl.literals import value_of
 from omqa.dl.statements import ALIAS, Match
-from omqa.dl.tables import Rows
+from omqa.dl.tables import RowSet
 from omqa.dl.world import Clash, World
 from omqa.interrupts import checkpoint
 from omqa.ontology.clauses import X, Y, Z
 
-# Each split with its cases in the order in which to try them.
-Preference = tuple[Split, ...]
+# Each disjunctive clause with its cases in the order in which to try them.
+Preference = tuple[DisjunctiveClause, ...]
 
 _MOST_PASSES = 40
 _MOST_CLASHES = 150
@@ -36,7 +36,7 @@ _GROUPINGS = 4
 
 
 class Wish(NamedTuple):
-    splits: Preference
+    preference: Preference
     avoided: frozenset[Predicate]
     """These should get few facts."""
 
@@ -45,17 +45,23 @@ class _Stuck(Exception):
     pass
 
 
-def cheapest_first(clauses: Clauses) -> Preference:
-    """Cases that need new individuals come late, and those that may merge some come last."""
-    return _sorted(clauses.splits, lambda c: 2 * bool(c.most) + isinstance(c.concept, AtLeast))
+def cheapest_first(clauses: ClauseSet) -> Preference:
+    """An order of cases that makes a model easy to find.
+
+    Cases that need new individuals come late, and those that may merge some come last.
+    """
+    return _sorted(clauses.disjunctive, lambda c: 2 * bool(c.most) + isinstance(c.concept, AtLeast))
 
 
-def furthest_first(clauses: Clauses, avoided: Iterable[Predicate]) -> Preference:
-    """By the number of rules between a case and the avoided predicates."""
+def furthest_first(clauses: ClauseSet, avoided: Iterable[Predicate]) -> Preference:
+    """An order of cases that gives the avoided predicates few facts.
+
+    The more rules lie between a case and those predicates, the earlier it comes.
+    """
     sources: dict[Predicate, list[Predicate]] = defaultdict(list)
-    for head, body in (*clauses.rules, *(each.rule for each in clauses.demands)):
+    for head, body in (*clauses.rules, *(clause.rule for clause in clauses.existential)):
         for atom in head:
-            sources[atom.predicate] += [each.predicate for each in body]
+            sources[atom.predicate] += [premise.predicate for premise in body]
     # A merge can give facts to any predicate.
     reached = [*avoided, SAME_AS]
     distances = dict.fromkeys(reached, 0)
@@ -70,44 +76,48 @@ def furthest_first(clauses: Clauses, avoided: Iterable[Predicate]) -> Preference
     )
 
 
-def _sorted(splits: Iterable[Split], rank: Callable[[Case], float]) -> Preference:
-    return tuple(each._replace(cases=tuple(sorted(each.cases, key=rank))) for each in splits)
+def _sorted(clauses: Iterable[DisjunctiveClause], rank: Callable[[Case], float]) -> Preference:
+    return tuple(clause._replace(cases=tuple(sorted(clause.cases, key=rank))) for clause in clauses)
 
 
-def shuffled(splits: Preference, seed: int) -> Preference:
+def shuffled(preference: Preference, seed: int) -> Preference:
     random = Random(seed)
     mixed = [
-        each._replace(cases=tuple(random.sample(each.cases, len(each.cases)))) for each in splits
+        clause._replace(cases=tuple(random.sample(clause.cases, len(clause.cases))))
+        for clause in preference
     ]
     return tuple(random.sample(mixed, len(mixed)))
 
 
 def find_model(
-    lower: World, clauses: Clauses, wish: Wish, settled: Settled, budget: int
+    lower: World, clauses: ClauseSet, wish: Wish, settled: Settled, budget: int
 ) -> World | None:
-    """With at most about `budget` new unnamed individuals."""
+    """A model that extends the lower bound, or None if the search fails.
+
+    It has at most about `budget` new unnamed individuals.
+    """
     world = World(lower.tables, lower.rules, lower.literals, lower)
-    search = _Search(world, wish.avoided, dict(settled), budget)
+    search = _ModelSearch(world, wish.avoided, dict(settled), budget)
     with suppress(_Stuck):
-        search.run([*wish.splits, *clauses.demands, *clauses.limits])
+        search.run([*wish.preference, *clauses.existential, *clauses.at_most])
         return world
     world.discard()
     return None
 
 
-class _Search:
+class _ModelSearch:
     def __init__(self, world: World, avoided: frozenset[Predicate], settled: Settled, budget: int):
         self.world, self.avoided, self.settled, self.room = world, avoided, settled, budget
         self.clashes = self.passes = self.before = 0
         self.is_step_whole = False
         """Whether the last step left nothing of its clause to do."""
-        self.shared: dict[Demand, int] = {}
+        self.shared: dict[ExistentialClause, int] = {}
         self.random = Random(0)
 
-    def run(self, clauses: Sequence[Clause]) -> None:
+    def run(self, clauses: Sequence[NonDatalogClause]) -> None:
         while self.passes < _MOST_PASSES:
             self.before = self.world.tables.next_unnamed
-            at_start = {each: sizes_read(each, self.world) for each in clauses}
+            at_start = {pending: sizes_read(pending, self.world) for pending in clauses}
             due = {c: sizes for c, sizes in at_start.items() if self.settled.get(c, ()) != sizes}
             if not due:
                 return
@@ -117,13 +127,14 @@ class _Search:
             self.passes += 1
         raise _Stuck
 
-    def _satisfy(self, clause: Clause) -> None:
-        """Take all the individuals alike where that works, and ever fewer where it does not."""
+    def _satisfy(self, clause: NonDatalogClause) -> None:
+        """Repair a clause's violations: all in one way where that works, and else ever fewer at a
+        time."""
         match, most = _violations(clause), math.inf
         while (rows := self.world.collect(match, self.before)).size:
             size = int(min(most, rows.size))
-            self.is_step_whole = size == rows.size and not isinstance(clause, Limit)
-            if self._step(clause, match, Rows(rows.stamp, size)):
+            self.is_step_whole = size == rows.size and not isinstance(clause, AtMostClause)
+            if self._step(clause, match, RowSet(rows.stamp, size)):
                 if self.is_step_whole:
                     return
                 most *= 2
@@ -132,10 +143,10 @@ class _Search:
             else:
                 most = math.ceil(size / 4)
 
-    def _step(self, clause: Clause, match: Match, rows: Rows) -> bool:
-        if isinstance(clause, Split):
+    def _step(self, clause: NonDatalogClause, match: Match, rows: RowSet) -> bool:
+        if isinstance(clause, DisjunctiveClause):
             return self._choose_least_harmful(clause, match, rows)
-        if isinstance(clause, Demand):
+        if isinstance(clause, ExistentialClause):
             ways = [self._give_own, self._give_shared]
             return any(
                 way(clause, rows) for way in ways[:: 1 if self.passes < _PRIVATE_PASSES else -1]
@@ -156,85 +167,88 @@ class _Search:
             raise _Stuck
         return False
 
-    def _choose_least_harmful(self, split: Split, match: Match, rows: Rows) -> bool:
+    def _choose_least_harmful(self, clause: DisjunctiveClause, match: Match, rows: RowSet) -> bool:
         """The first case that gives the avoided predicates no fact, or else the fewest."""
         world, harms = self.world, {}
-        for case in split.cases:
+        for case in clause.cases:
             mark, before = world.mark(), sum(map(world.size, self.avoided))
-            if self._choose(split, case, match, rows):
+            if self._choose(clause, case, match, rows):
                 harms[case] = sum(map(world.size, self.avoided)) - before
                 if not harms[case]:
                     return True
                 world.undo(mark)
-        return bool(harms) and self._choose(split, min(harms, key=harms.__getitem__), match, rows)
+        return bool(harms) and self._choose(clause, min(harms, key=harms.__getitem__), match, rows)
 
-    def _choose(self, split: Split, case: Case, match: Match, rows: Rows) -> bool:
-        denial = name_of(complement(case.concept))(split.term)
+    def _choose(self, clause: DisjunctiveClause, case: Case, match: Match, rows: RowSet) -> bool:
+        denial = name_of(complement(case.concept))(clause.term)
         # With two cases, the shortcuts have already chosen the other wherever one is denied.
-        if len(split.cases) > 2 and self.world.size(denial.predicate):
+        if len(clause.cases) > 2 and self.world.size(denial.predicate):
             free = self.world.collect(
                 match._replace(unless=(*match.unless, (denial,))), self.before
             )
             self.is_step_whole &= free.size == rows.size
-            rows = Rows(free.stamp, min(free.size, rows.size))
-        head = (name_of(case.concept)(split.term),)
+            rows = RowSet(free.stamp, min(free.size, rows.size))
+        head = (name_of(case.concept)(clause.term),)
         return rows.size > 0 and self._attempt(
             partial(self.world.conclude, head, match.terms, rows)
         )
 
-    def _give_own(self, demand: Demand, rows: Rows) -> bool:
-        needed = rows.size * len(demand.rule.existentials)
+    def _give_own(self, clause: ExistentialClause, rows: RowSet) -> bool:
+        needed = rows.size * len(clause.rule.existentials)
         if needed > self.room:
             return False
         self.room -= needed
         return self._attempt(
-            partial(self.world.conclude, demand.rule.head, frontier(demand.rule), rows)
+            partial(self.world.conclude, clause.rule.head, frontier(clause.rule), rows)
         )
 
-    def _give_shared(self, demand: Demand, rows: Rows) -> bool:
-        if demand not in self.shared:
-            self.shared[demand] = self.world.tables.unnamed(len(demand.rule.existentials))
-        head, terms = demand.rule.head, frontier(demand.rule)
-        change = partial(self.world.conclude, head, terms, rows, self.shared[demand])
+    def _give_shared(self, clause: ExistentialClause, rows: RowSet) -> bool:
+        if clause not in self.shared:
+            self.shared[clause] = self.world.tables.unnamed(len(clause.rule.existentials))
+        head, terms = clause.rule.head, frontier(clause.rule)
+        change = partial(self.world.conclude, head, terms, rows, self.shared[clause])
         return self._attempt(change, may_merge=False)
 
-    def _merge_successors(self, limit: Limit, rows: Rows) -> bool:
+    def _merge_successors(self, clause: AtMostClause, rows: RowSet) -> bool:
         world = self.world
         successors: dict[int, dict[int, None]] = {
             x: {} for (x,) in world.tables.read(rows)[: rows.size]
         }
-        body = (*limit.body, *limit.most.successors(X, Y))
+        body = (*clause.body, *clause.most.successors(X, Y))
         for x, y in world.fetch(Match((X, Y), world.ordered(body), current=True)):
             successors.get(x, {})[y] = None
         apart = set(world.fetch(Match((Y, Z), world.ordered((*body, DIFFERENT_FROM(Y, Z))))))
         pairs = []
         for members in successors.values():
             order = self.random.sample(sorted(members), len(members))
-            groups = _grouped(order, limit.most.number, apart, world.literals)
+            groups = _grouped(order, clause.most.number, apart, world.literals)
             if groups is None:
                 return False
-            pairs += [(group[0], each) for group in groups for each in group[1:]]
+            pairs += [(group[0], member) for group in groups for member in group[1:]]
         return self._attempt(partial(world.add, SAME_AS, pairs))
 
 
-def _violations(clause: Clause) -> Match:
-    if isinstance(clause, Demand):
+def _violations(clause: NonDatalogClause) -> Match:
+    if isinstance(clause, ExistentialClause):
         return unmet(clause)
-    if isinstance(clause, Limit):
+    if isinstance(clause, AtMostClause):
         return Match((X,), clause.body, current=True, more_than=(clause.most,))
     return Match(
         (clause.term,),
         clause.body,
         current=True,
-        unless=tuple((name_of(each.concept)(clause.term),) for each in clause.cases),
-        more_than=tuple(each.most for each in clause.cases if each.most),
+        unless=tuple((name_of(case.concept)(clause.term),) for case in clause.cases),
+        more_than=tuple(case.most for case in clause.cases if case.most),
     )
 
 
 def _grouped(
     members: list[int], number: int, apart: set[tuple[int, ...]], literals: Mapping[int, Const]
 ) -> list[list[int]] | None:
-    """So many groups, in none of which two members are known to differ."""
+    """Divide the members into `number` groups to be merged, or give None if that fails.
+
+    No group has two members that are known to differ.
+    """
 
     def differ(one: int, other: int) -> bool:
         if one in literals and other in literals:
@@ -244,7 +258,7 @@ def _grouped(
     groups: list[list[int]] = [[] for _ in range(number)]
     for member in members:
         checkpoint()
-        fitting = [g for g in groups if not any(differ(member, each) for each in g)]
+        fitting = [g for g in groups if not any(differ(member, other) for other in g)]
         if not fitting:
             return None
         min(fitting, key=len).append(member)

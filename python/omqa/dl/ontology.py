@@ -13,7 +13,7 @@ from omqa.dl.concepts import (
     TOP,
     Concept,
     Inclusion,
-    Named,
+    NamedClass,
     One,
     all_of,
     any_of,
@@ -22,7 +22,7 @@ from omqa.dl.concepts import (
     only,
     some,
 )
-from omqa.dl.expressions import Expressions
+from omqa.dl.expressions import ConceptReader
 from omqa.errors import NotSupported
 from omqa.interrupts import checkpoint
 from omqa.ontology.clauses import LITERAL, X, Y, Z
@@ -31,18 +31,18 @@ from omqa.ontology.translate import translate
 
 # Holds for what has an IRI. Keys apply to nothing else.
 HAS_IRI = Predicate(INTERNAL + "has an IRI", 1)
-# Two spellings of one value. Literals are never merged, so that answers keep their spelling.
+# Two literals with one value. They are never merged, so that answers keep their lexical form.
 SAME_VALUE = Predicate(INTERNAL + "same value", 2)
 # Up to here, individuals are declared different in pairs.
 _MOST_PAIRED = 100
 
-Statement = Inclusion | Rule
+DlStatement = Inclusion | Rule
 
 
 class Ontology:
     def __init__(self, axioms: Sequence[Axiom]):
-        self.expressions = Expressions(axioms)
-        self.statements: dict[Statement, Axiom] = {}
+        self.expressions = ConceptReader(axioms)
+        self.statements: dict[DlStatement, Axiom] = {}
         """Each with an axiom that it comes from."""
         self.ignored: dict[Axiom, str] = {}
         """The axioms that neither bound takes into account, with the reason."""
@@ -53,9 +53,9 @@ class Ontology:
             except NotSupported as error:
                 self.ignored[axiom] = error.message
 
-    def _read(self, axiom: Axiom) -> Iterator[Statement]:
+    def _read(self, axiom: Axiom) -> Iterator[DlStatement]:
         if isinstance(axiom, Rule):
-            if any(each.predicate == DIFFERENT_FROM for each in axiom.body):
+            if any(atom.predicate == DIFFERENT_FROM for atom in axiom.body):
                 self.ignored[axiom] = "its body matches only what is stated to be different"
             yield axiom
             return
@@ -64,9 +64,9 @@ class Ontology:
             case "SubClassOf":
                 yield Inclusion(concept(args[0]), concept(args[1]))
             case "EquivalentClasses":
-                yield from _equivalent([concept(each) for each in args])
+                yield from _equivalent([concept(operand) for operand in args])
             case "DisjointClasses":
-                yield from _disjoint([concept(each) for each in args])
+                yield from _disjoint([concept(operand) for operand in args])
             case "DisjointUnion":
                 whole, *parts = map(concept, args)
                 yield from _equivalent([whole, any_of(parts)])
@@ -82,7 +82,7 @@ class Ontology:
             case _:
                 yield from self._property_axiom(axiom)
 
-    def _property_axiom(self, axiom: Owl) -> Iterator[Statement]:
+    def _property_axiom(self, axiom: Owl) -> Iterator[DlStatement]:
         expressions, args = self.expressions, axiom.args
         is_data = "Data" in axiom.kind
         match axiom.kind.replace("Object", "").replace("Data", "").replace("Annotation", ""):
@@ -97,7 +97,7 @@ class Ontology:
             case "InverseFunctionalProperty":
                 yield Inclusion(TOP, at_most(1, expressions.role(args[0]).inverse))
             case "NegativePropertyAssertion":
-                source, target = (One(cast(Const, each)) for each in args[1:])
+                source, target = (One(cast(Const, term)) for term in args[1:])
                 yield Inclusion(source, at_most(0, expressions.role(args[0], is_data), target))
             case "DisjointProperties" if is_data:
                 yield from translate(axiom).rules
@@ -109,12 +109,12 @@ class Ontology:
                     raise NotSupported(unmet[0])
                 yield from rules
 
-    def _key(self, members: Concept, keys: Sequence[Expression]) -> Iterator[Statement]:
+    def _key(self, members: Concept, keys: Sequence[Expression]) -> Iterator[DlStatement]:
         member = THING if members == TOP else name_of(members)
-        if members != TOP and not isinstance(members, Named):
-            yield Inclusion(members, Named(member))
-        body = [each(term) for term in (X, Z) for each in (member, HAS_IRI)]
-        for position, key in enumerate(k for each in keys for k in cast(Owl, each).args):
+        if members != TOP and not isinstance(members, NamedClass):
+            yield Inclusion(members, NamedClass(member))
+        body = [predicate(term) for term in (X, Z) for predicate in (member, HAS_IRI)]
+        for position, key in enumerate(k for group in keys for k in cast(Owl, group).args):
             role = self.expressions.role(key)
             valued = Predicate(f"{INTERNAL}key {role}", 2)
             yield Rule((valued(X, Z),), (role(X, Y), SAME_VALUE(Y, Z)))
@@ -128,14 +128,14 @@ class Ontology:
 def all_different(members: Sequence[Const], group: str) -> Iterator[Inclusion]:
     """Tells the members apart by the bits of their numbers, in n log n statements."""
     for bit in range((len(members) - 1).bit_length()):
-        sides = [Named(Predicate(f"{INTERNAL}bit {bit} of {group} is {n}", 1)) for n in (0, 1)]
+        sides = [NamedClass(Predicate(f"{INTERNAL}bit {bit} of {group} is {n}", 1)) for n in (0, 1)]
         yield from _disjoint(sides)
         for number, member in enumerate(members):
             yield Inclusion(One(member), sides[number >> bit & 1])
 
 
 def _equivalent(concepts: Sequence[Concept]) -> Iterator[Inclusion]:
-    hub = min(concepts, key=lambda each: not isinstance(each, Named))
+    hub = min(concepts, key=lambda concept: not isinstance(concept, NamedClass))
     for other in concepts:
         if other != hub:
             yield from (Inclusion(hub, other), Inclusion(other, hub))

@@ -3,14 +3,14 @@
 from sqlglot import exp
 
 from omqa.dl.question import Question
-from omqa.dl.tables import Rows, Tables
+from omqa.dl.tables import RowSet, Tables
 from omqa.sqlgen.answers import as_arrays
 from omqa.sqlgen.encoding import Output, Relation, Spelled
 from omqa.sqlgen.select import aliased, column, select, union_all
 
 
 def answer_rows(
-    tables: Tables, question: Question, terms: str, known: Rows, possible: Rows | None
+    tables: Tables, question: Question, terms: str, known: RowSet, possible: RowSet | None
 ) -> str:
     """With `possible`, a second column says which rows are known. Those come first."""
     queries = [_spelled(tables, question.arity, terms, known)]
@@ -24,7 +24,7 @@ def answer_rows(
     return whole.sql("postgres")
 
 
-def _spelled(tables: Tables, arity: int, terms: str, rows: Rows) -> exp.Select:
+def _spelled(tables: Tables, arity: int, terms: str, rows: RowSet) -> exp.Select:
     sources = [aliased(exp.to_table(tables.rows), "r")]
     columns: list[exp.Expr] = []
     outputs = []

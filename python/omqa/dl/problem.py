@@ -1,7 +1,8 @@
 """A knowledge base and its checks as a problem for a reasoner, in SROIQ without datatypes.
 
 Every name is replaced by a number, so no text of a user's reaches the reasoner, and nothing that
-it could take for an import. Literals become individuals, and data ranges classes (see cells.py).
+it could take for an import. Literals become individuals, and data ranges classes (see
+value_partition.py).
 """
 
 from collections import defaultdict
@@ -10,9 +11,9 @@ from itertools import chain
 from typing import TypeGuard
 
 from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, NOTHING, SAME_AS, THING, Predicate
+from omqa.core.forest import Role
 from omqa.core.owl import Owl
 from omqa.core.terms import Const, iri
-from omqa.dl.cells import Cells
 from omqa.dl.checks import OBSERVER, OBSERVES, Check, Checks
 from omqa.dl.concepts import (
     TOP,
@@ -22,12 +23,11 @@ from omqa.dl.concepts import (
     Concept,
     Inclusion,
     Loop,
-    Named,
+    NamedClass,
     Not,
     One,
     Or,
     Range,
-    Role,
     all_of,
     name_of,
     only,
@@ -37,14 +37,15 @@ from omqa.dl.concepts import (
     within,
 )
 from omqa.dl.expressions import ANY_LITERAL
-from omqa.dl.fragment import Chain, Disjoint, Fragment, is_exact
+from omqa.dl.fragment import Disjoint, DlFragment, RoleInclusion, is_exact
 from omqa.dl.literals import value_of
 from omqa.dl.ontology import all_different
 from omqa.dl.reasoner import Problem
 from omqa.dl.reasoning import ASSERTED, TOP_PROPERTY, Reasoning
+from omqa.dl.value_partition import ValuePartition
 from omqa.interrupts import checkpoint
 
-Expression = Owl | Const
+OwlExpression = Owl | Const
 
 _VALUE = Predicate(INTERNAL + "value", 1)
 # No term has this id.
@@ -53,42 +54,47 @@ _UNMENTIONED = 2**63
 
 def write_problem(
     reasoning: Reasoning,
-    fragment: Fragment,
+    fragment: DlFragment,
     checks: Checks,
     asked: Sequence[Check],
     is_local: bool = False,
 ) -> Problem:
-    """A local problem has only the known facts next to the individuals that are checked."""
-    return _Writer(reasoning, fragment, checks, asked).problem(is_local)
+    """The problem that puts the `asked` checks to a reasoner.
+
+    A local problem has only the known facts next to the individuals that are checked.
+    """
+    return _ProblemWriter(reasoning, fragment, checks, asked).problem(is_local)
 
 
-class _Writer:
+class _ProblemWriter:
     def __init__(
-        self, reasoning: Reasoning, fragment: Fragment, checks: Checks, asked: Sequence[Check]
+        self, reasoning: Reasoning, fragment: DlFragment, checks: Checks, asked: Sequence[Check]
     ):
         self.reasoning, self.fragment, self.checks, self.asked = reasoning, fragment, checks, asked
         self.names: dict[tuple[str, Hashable], Const] = {}
         self.values: dict[Hashable, Const] = {}
         """The literals that became individuals."""
-        self.inclusions = [each for each in fragment.axioms if isinstance(each, Inclusion)]
+        self.inclusions = [axiom for axiom in fragment.axioms if isinstance(axiom, Inclusion)]
         self.questions = list({concept: None for _, concept in asked})
         concepts = [*chain.from_iterable(self.inclusions), *self.questions]
         self.parts = list({part: None for concept in concepts for part in within(concept)})
         linked = [a for a in fragment.axioms if not isinstance(a, Inclusion)]
-        roles = [r for a in linked for r in ((*a.links, a.role) if isinstance(a, Chain) else a)]
-        self.predicates = {p: None for each in concepts for p in predicates_of(each)}
-        self.predicates.update({each.predicate: None for each in roles})
+        roles = [
+            r for a in linked for r in ((*a.links, a.role) if isinstance(a, RoleInclusion) else a)
+        ]
+        self.predicates = {p: None for concept in concepts for p in predicates_of(concept)}
+        self.predicates.update({role.predicate: None for role in roles})
         # For other properties, all that matters of a literal is its cell.
-        self.exact = {each.predicate for each in roles}
-        self.exact.update(p for each in self.questions for p in predicates_of(each))
+        self.exact = {role.predicate for role in roles}
+        self.exact.update(p for question in self.questions for p in predicates_of(question))
         self.exact.update(p.role.predicate for p in self.parts if _needs_identity(p))
-        self.listed = [p.member for p in self.parts if isinstance(p, One)]
+        self.enumerated = [p.member for p in self.parts if isinstance(p, One)]
         self.ids = reasoning.tables.identify(
-            [*self.listed, *checks.marked.values(), *(s for s, _ in asked)]
+            [*self.enumerated, *checks.marked.values(), *(s for s, _ in asked)]
         )
-        ranges = [each for each in self.parts if isinstance(each, Range)]
-        literals = [each for each in self.listed if each.is_literal]
-        self.cells = Cells([*ranges, ANY_LITERAL], literals) if ranges else None
+        ranges = [part for part in self.parts if isinstance(part, Range)]
+        literals = [member for member in self.enumerated if member.is_literal]
+        self.partition = ValuePartition([*ranges, ANY_LITERAL], literals) if ranges else None
         self.literal_roles: set[Predicate] = set()
         self.individual_roles: set[Predicate] = set()
 
@@ -127,19 +133,22 @@ class _Writer:
         return self._name("NamedIndividual", value)
 
     def _subject(self, constant: Const) -> Const:
-        """Individuals that the problem does not mention are all alike, so one stands for them."""
+        """The name of an individual that is checked.
+
+        Those that the problem does not mention are all alike, so one name stands for them.
+        """
         if constant.is_literal or ("NamedIndividual", self.ids[constant]) in self.names:
             return self._constant(constant)
         return self._name("NamedIndividual", _UNMENTIONED)
 
-    def _role(self, role: Role) -> Expression:
+    def _role(self, role: Role) -> OwlExpression:
         predicate = role.predicate
         if predicate == TOP_PROPERTY:
             return iri(predicate.name)
         name = self._name("ObjectProperty", predicate)
-        return Owl("ObjectInverseOf", (name,)) if role.is_inverse else name
+        return Owl("ObjectInverseOf", (name,)) if role.backward else name
 
-    def _concept(self, concept: Concept) -> Expression:
+    def _concept(self, concept: Concept) -> OwlExpression:
         match concept:
             case And(()) | Or(()):
                 return iri((THING if concept == TOP else NOTHING).name)
@@ -165,11 +174,15 @@ class _Writer:
         return self._name("Class", name_of(concept))
 
     def _read(self, is_local: bool) -> dict[Predicate, list[tuple[int, ...]]]:
-        """With the lower bound's facts, if they may follow from what the reasoner does not get."""
+        """The facts to give the reasoner.
+
+        These are the asserted ones, or the whole lower bound if that may follow from axioms or
+        facts that the reasoner does not get.
+        """
         tables, size = self.reasoning.tables, self.reasoning.lower.size
         last = next(tables.stamps) if is_local or self.fragment.left_out else ASSERTED
         wanted = [p for p in (*self.predicates, SAME_AS, DIFFERENT_FROM) if p != THING and size(p)]
-        facts = {each: tables.facts_of(each, last) for each in wanted}
+        facts = {predicate: tables.facts_of(predicate, last) for predicate in wanted}
         if not is_local:
             return facts
         subjects = {self.ids[subject] for subject, _ in self.asked}
@@ -181,7 +194,7 @@ class _Writer:
 
     def _facts(self, facts: dict[Predicate, list[tuple[int, ...]]]) -> Iterator[Owl]:
         reasoning = self.reasoning
-        listed = {value_of(each) for each in self.listed if each.is_literal}
+        enumerated = {value_of(member) for member in self.enumerated if member.is_literal}
         for predicate, rows in facts.items():
             role, members = Role(predicate), defaultdict(set)
             for fact in rows:
@@ -192,11 +205,11 @@ class _Writer:
                     fact[1:]
                     and literal
                     and predicate not in self.exact
-                    and value_of(literal) not in listed
+                    and value_of(literal) not in enumerated
                 ):
-                    members[self.cells.cell_of(literal) if self.cells else Named(_VALUE)].add(
-                        fact[0]
-                    )
+                    members[
+                        self.partition.cell_of(literal) if self.partition else NamedClass(_VALUE)
+                    ].add(fact[0])
                 else:
                     yield from self._assertion(predicate, tuple(map(self._individual, fact)))
             for cell, subjects in members.items():
@@ -208,7 +221,7 @@ class _Writer:
 
     def _assertion(self, predicate: Predicate, terms: tuple[Const, ...]) -> Iterator[Owl]:
         if predicate.arity == 1:
-            yield Owl("ClassAssertion", (self._concept(Named(predicate)), *terms))
+            yield Owl("ClassAssertion", (self._concept(NamedClass(predicate)), *terms))
         elif predicate == DIFFERENT_FROM:
             yield Owl("DifferentIndividuals", terms)
         elif predicate != SAME_AS:
@@ -227,16 +240,20 @@ class _Writer:
 
     def _data(self) -> list[Inclusion]:
         """What makes the individuals that stand for literals behave as values."""
-        cells = self.cells
-        finite = [each for values in cells.finite.values() for each in values] if cells else []
-        for each in [*finite, *(c for c in self.listed if c.is_literal)]:
-            self._constant(each)
+        partition = self.partition
+        finite = (
+            [value for values in partition.finite.values() for value in values] if partition else []
+        )
+        for constant in [*finite, *(c for c in self.enumerated if c.is_literal)]:
+            self._constant(constant)
         literals = list(self.values.values())
         inclusions = list(all_different(literals, "values")) if literals else []
-        if cells:
-            inclusions += [Inclusion(One(each), cells.cell_of(each)) for each in literals]
-            inclusions += cells.inclusions()
-            any_value = Named(name_of(ANY_LITERAL))
+        if partition:
+            inclusions += [
+                Inclusion(One(literal), partition.cell_of(literal)) for literal in literals
+            ]
+            inclusions += partition.inclusions()
+            any_value = NamedClass(name_of(ANY_LITERAL))
             data = self.reasoning.ontology.expressions.data_properties - self.individual_roles
             inclusions += [
                 Inclusion(TOP, only(Role(p), any_value)) for p in self.predicates if p in data
@@ -244,7 +261,8 @@ class _Writer:
         return inclusions
 
     def _inclusions(self, inclusions: Iterable[Inclusion]) -> Iterator[Owl]:
-        """In the special forms where there are any, as reasoners treat those best."""
+        """The inclusions as OWL axioms, in a special form where there is one: reasoners treat those
+        best."""
         known = dict.fromkeys(inclusions)
         for subclass, superclass in known:
             checkpoint()
@@ -255,17 +273,19 @@ class _Writer:
                     yield Owl("FunctionalObjectProperty", (self._role(role),))
                 case And(()), AtMost(0, role, Not(part)):
                     yield Owl("ObjectPropertyRange", (self._role(role), self._concept(part)))
-                case AtLeast(1, role, And(())), Named() if (superclass, subclass) not in known:
+                case AtLeast(1, role, And(())), NamedClass() if (superclass, subclass) not in known:
                     yield Owl("ObjectPropertyDomain", (self._role(role), self._concept(superclass)))
                 case _:
                     pair = (self._concept(subclass), self._concept(superclass))
-                    is_mutual = (superclass, subclass) in known and isinstance(subclass, Named)
+                    is_mutual = (superclass, subclass) in known and isinstance(subclass, NamedClass)
                     if is_mutual:
                         yield Owl("EquivalentClasses", pair)
-                    elif (superclass, subclass) not in known or not isinstance(superclass, Named):
+                    elif (superclass, subclass) not in known or not isinstance(
+                        superclass, NamedClass
+                    ):
                         yield Owl("SubClassOf", pair)
 
-    def _role_axiom(self, axiom: Chain | Disjoint) -> Owl:
+    def _role_axiom(self, axiom: RoleInclusion | Disjoint) -> Owl:
         if isinstance(axiom, Disjoint):
             return Owl("DisjointObjectProperties", tuple(map(self._role, axiom)))
         *links, role = map(self._role, (*axiom.links, axiom.role))
@@ -275,11 +295,12 @@ class _Writer:
         return Owl("SubObjectPropertyOf", (below, role))
 
     def _things(self) -> Iterator[Owl]:
-        """Where literals are individuals, owl:Thing is a class of the others."""
+        """The axioms that define owl:Thing. Where literals are individuals, it is a class of the
+        others."""
         if ("Class", THING) not in self.names:
             return
-        things = Named(THING)
-        if not (self.values or self.cells or self.literal_roles):
+        things = NamedClass(THING)
+        if not (self.values or self.partition or self.literal_roles):
             yield from self._inclusions([Inclusion(TOP, things)])
             return
         data = self.literal_roles | self.reasoning.ontology.expressions.data_properties
@@ -287,7 +308,7 @@ class _Writer:
         roles = [
             Role(p) for p in self.predicates if p.arity == 2 and p not in (TOP_PROPERTY, OBSERVES)
         ]
-        yield from self._inclusions(Inclusion(some(each), things) for each in roles)
+        yield from self._inclusions(Inclusion(some(role), things) for role in roles)
         yield from self._inclusions(
             Inclusion(TOP, only(r, things)) for r in roles if r.predicate not in data
         )
@@ -298,11 +319,11 @@ class _Writer:
 
 
 def _for_things(inclusion: Inclusion) -> Inclusion:
-    """What holds of everything does not hold of literals."""
+    """The inclusion kept from applying to literals, which the reasoner takes for individuals."""
     subclass, superclass = inclusion
     if relaxed(subclass) != TOP or (subclass == TOP and isinstance(superclass, AtMost)):
         return inclusion
-    return Inclusion(all_of([Named(THING), subclass]), superclass)
+    return Inclusion(all_of([NamedClass(THING), subclass]), superclass)
 
 
 def _has_data_filler(concept: Concept) -> TypeGuard[AtLeast | AtMost]:
@@ -316,4 +337,4 @@ def _needs_identity(concept: Concept) -> TypeGuard[Loop | AtLeast | AtMost]:
     if not isinstance(concept, AtLeast | AtMost):
         return isinstance(concept, Loop)
     is_plain = concept.filler == TOP or _has_data_filler(concept)
-    return concept.role.is_inverse or is_exact(concept) or not is_plain
+    return concept.role.backward or is_exact(concept) or not is_plain

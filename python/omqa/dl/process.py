@@ -29,8 +29,11 @@ class Limits(NamedTuple):
 def run_limited(
     command: Sequence[str], files: Sequence[IO[bytes]], log: IO[bytes], limits: Limits, since: float
 ) -> int:
-    """The exit status. The program inherits the files, and of the environment nothing but PATH.
-    The time limit counts from `since`."""
+    """Run a command within the limits, and return its exit status.
+
+    The program inherits the files, and of the environment nothing but PATH. The time limit counts
+    from `since`.
+    """
     parent, control = os.getpid(), getattr(ctypes.CDLL(None), "prctl", None)
 
     def restrain() -> None:
@@ -51,7 +54,7 @@ def run_limited(
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,
-            pass_fds=[each.fileno() for each in files],
+            pass_fds=[file.fileno() for file in files],
             cwd="/",
             env={"PATH": os.environ.get("PATH", os.defpath)},
             start_new_session=True,

@@ -12,8 +12,8 @@ from omqa.core.namespaces import OWL, RDF_TYPE
 from omqa.core.owl import Owl
 from omqa.core.rules import CQ
 from omqa.core.terms import BLANK, Const, Term, Var, iri
-from omqa.dl.concepts import Concept, Named
-from omqa.dl.expressions import Expressions
+from omqa.dl.concepts import Concept, NamedClass
+from omqa.dl.expressions import ConceptReader
 from omqa.errors import LimitExceeded, NotSupported, ParseError
 from omqa.ontology.clauses import name_of
 from omqa.rewrite.triples import triple_atom
@@ -45,13 +45,13 @@ class Question(NamedTuple):
         named = [_with_head(query, variables(query.body)) for query in queries]
         return self._replace(parts=tuple((each,) for each in named))
 
-    def concepts(self, reader: Expressions) -> dict[Predicate, Concept]:
+    def concepts(self, reader: ConceptReader) -> dict[Predicate, Concept]:
         """What each unary predicate means, unless it is a plain class."""
         unary = {
             a.predicate for part in self.parts for q in part for a in q.body if len(a.args) == 1
         }
         meanings = {p: reader.concept(self.expressions.get(p) or iri(p.name)) for p in unary}
-        return {p: concept for p, concept in meanings.items() if concept != Named(p)}
+        return {p: concept for p, concept in meanings.items() if concept != NamedClass(p)}
 
 
 def read_question(text: str, context: Context, bind: Bind) -> Question:

@@ -8,13 +8,13 @@ from omqa.core.terms import Const
 from omqa.errors import OmqaError
 
 # An individual and a named class.
-Check = tuple[Const, Const]
+NamedCheck = tuple[Const, Const]
 
 
 class Problem(NamedTuple):
     axioms: Sequence[Owl]
     """An ontology with its declarations and facts. It has no datatype, key or import."""
-    checks: Sequence[Check]
+    checks: Sequence[NamedCheck]
 
 
 class Reasoner(Protocol):

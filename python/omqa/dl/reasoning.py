@@ -9,16 +9,16 @@ from omqa.core.namespaces import OWL
 from omqa.core.owl import Axiom
 from omqa.core.rules import Rule
 from omqa.core.terms import Const
-from omqa.dl.cells import Cells, has_patterns
 from omqa.dl.chase import chase, sizes_read, strengthened
-from omqa.dl.clauses import ANYONE, Clauses, spelled
+from omqa.dl.clauses import ANYONE, ClauseSet, singleton
 from omqa.dl.concepts import Concept, One, Range, name_of
-from omqa.dl.literals import Value, contains, value_of
+from omqa.dl.literals import DataValue, contains, value_of
 from omqa.dl.models import Wish, cheapest_first, find_model, furthest_first, shuffled
 from omqa.dl.ontology import HAS_IRI, SAME_VALUE, Ontology
 from omqa.dl.shortcuts import shortcuts
 from omqa.dl.statements import ALIAS
 from omqa.dl.tables import Tables
+from omqa.dl.value_partition import ValuePartition, has_patterns
 from omqa.dl.world import Clash, World, index_rules
 from omqa.errors import Message, OmqaError
 from omqa.interrupts import checkpoint
@@ -52,10 +52,13 @@ class Inconsistent(OmqaError):
 
 class Reasoning:
     def __init__(self, tables: Tables, axioms: Sequence[Axiom], asserted: Mapping[Predicate, int]):
-        """The tables hold the asserted facts, of world 0: so many for each predicate."""
+        """Build the lower bound, or raise Inconsistent.
+
+        The tables must hold the asserted facts as world 0. `asserted` counts them by predicate.
+        """
         self.tables = tables
         self.ontology = Ontology(axioms)
-        self.clauses = clauses = Clauses(self.ontology.expressions)
+        self.clauses = clauses = ClauseSet(self.ontology.expressions)
         clauses.add([*self.ontology.statements, *_BUILT_IN])
         if any(a.predicate == TOP_PROPERTY for a in self._atoms_read()):
             clauses.add([Rule((TOP_PROPERTY(X, Y),), (THING(X), THING(Y)))])
@@ -80,65 +83,73 @@ class Reasoning:
         self._budget = _LEAST_UNNAMED + 2 * self.lower.size(THING)
         try:
             self.lower.saturate()
-            self._settled = chase(self.lower, clauses.demands, self._budget)
+            self._settled = chase(self.lower, clauses.existential, self._budget)
         except Clash as clash:
             raise Inconsistent(self._describe(clash)) from None
         self.is_cut_short = any(
-            self._settled.get(each, ()) != sizes_read(each, self.lower) for each in clauses.demands
+            self._settled.get(clause, ()) != sizes_read(clause, self.lower)
+            for clause in clauses.existential
         )
         """Whether the lower bound lacks unnamed individuals that the Horn axioms call for."""
 
     def _atoms_read(self) -> Iterator[Atom]:
         clauses = self.clauses
-        for rule in [*clauses.rules, *(each.rule for each in clauses.demands)]:
+        for rule in [*clauses.rules, *(clause.rule for clause in clauses.existential)]:
             yield from rule.body
-        for split in clauses.splits:
-            yield from split.body
+        for clause in clauses.disjunctive:
+            yield from clause.body
 
     def _type_literals(self) -> dict[Predicate, list[int]]:
-        """The literals' classes: their cells if a value can be unnamed, and else their ranges."""
+        """The classes that the literals are in: their cells if a value can be unnamed, else their
+        ranges."""
         clauses, members = self.clauses, defaultdict(list)
-        listed = [each for each in clauses.constants if each.is_literal]
-        cells = Cells(clauses.ranges, listed) if clauses.has_unnamed_values else None
-        listed += [each for values in cells.finite.values() for each in values] if cells else []
-        self.literals.update({term: each for each, term in self.tables.identify(listed).items()})
+        enumerated = [constant for constant in clauses.constants if constant.is_literal]
+        partition = (
+            ValuePartition(clauses.ranges, enumerated) if clauses.has_unnamed_values else None
+        )
+        enumerated += (
+            [value for values in partition.finite.values() for value in values] if partition else []
+        )
+        self.literals.update(
+            {term: member for member, term in self.tables.identify(enumerated).items()}
+        )
         for term, literal in self.literals.items() if clauses.ranges else ():
             checkpoint()
-            if cells:
-                members[cells.cell_of(literal).predicate].append(term)
+            if partition:
+                members[partition.cell_of(literal).predicate].append(term)
                 continue
-            for each in clauses.ranges:
-                if contains(each.values, literal):
-                    members[name_of(each)].append(term)
-        if cells:
-            clauses.add(list(cells.inclusions()))
+            for data_range in clauses.ranges:
+                if contains(data_range.values, literal):
+                    members[name_of(data_range)].append(term)
+        if partition:
+            clauses.add(list(partition.inclusions()))
         return members
 
     def _add_individuals(self) -> None:
         tables = self.tables
         tables.index()
         self.constants = tables.identify(self.clauses.constants)
-        if any(each.predicate == HAS_IRI for each in self._atoms_read()):
+        if any(atom.predicate == HAS_IRI for atom in self._atoms_read()):
             self.lower.add_members(HAS_IRI, tables.iris())
-        spellings = [each for each in self.spellings.values() if each[1:]]
+        groups = [terms for terms in self.literals_by_value.values() if terms[1:]]
         self.lower.add(
-            SAME_VALUE, [(a, b) for same in spellings for a in same for b in same if a != b]
+            SAME_VALUE, [(a, b) for same in groups for a in same for b in same if a != b]
         )
 
     def seed(self, world: World) -> int:
         """Add what holds of the ontology's constants, and one individual more, which it returns."""
         anyone = self.tables.unnamed(1)
-        individuals = [term for each, term in self.constants.items() if not each.is_literal]
+        individuals = [term for name, term in self.constants.items() if not name.is_literal]
         world.add_members(ANYONE, [anyone])
         world.add_members(THING, [anyone, *individuals])
         for constant, term in self.constants.items():
             checkpoint()
-            world.add_members(spelled(constant), [term])
+            world.add_members(singleton(constant), [term])
             world.add_members(name_of(One(constant)), self.equal_to(constant) or [term])
         return anyone
 
     @cached_property
-    def spellings(self) -> dict[Value, list[int]]:
+    def literals_by_value(self) -> dict[DataValue, list[int]]:
         by_value = defaultdict(list)
         for term, literal in self.literals.items():
             checkpoint()
@@ -147,7 +158,7 @@ class Reasoning:
 
     def equal_to(self, constant: Const) -> list[int]:
         """The literals that have a literal's value."""
-        return self.spellings.get(value_of(constant), []) if constant.is_literal else []
+        return self.literals_by_value.get(value_of(constant), []) if constant.is_literal else []
 
     def literals_in(self, values: Range) -> Iterator[int]:
         for term, literal in self.literals.items():
@@ -156,8 +167,8 @@ class Reasoning:
                 yield term
 
     def _describe(self, clash: Clash) -> str:
-        names = self.tables.spell(clash.terms)
-        terms = ", ".join(str(names.get(each, "an unnamed individual")) for each in clash.terms)
+        names = self.tables.decode(clash.terms)
+        terms = ", ".join(str(names.get(term, "an unnamed individual")) for term in clash.terms)
         if clash.constraint is None:
             return f"These would have to be equal: {terms}."
         source = self.clauses.rules.get(clash.constraint)
@@ -167,7 +178,7 @@ class Reasoning:
 
     @property
     def is_consistent(self) -> bool:
-        """Whether that has been shown."""
+        """Whether a model or the reasoner has shown the knowledge base to be consistent."""
         return bool(self.models) or self.is_confirmed
 
     @cached_property
@@ -175,15 +186,18 @@ class Reasoning:
         return strengthened(self.lower, self.clauses)
 
     def upper_bounds(self, asked: Sequence[Predicate]) -> Iterator[World]:
-        """At least one: those at hand, then new ones that give the predicates few facts."""
-        yield from sorted(self.models, key=lambda each: each.size(ALIAS))
+        """Worlds that each hold every certain answer. There is at least one.
+
+        Those at hand come first, and then new ones that give the `asked` predicates few facts.
+        """
+        yield from sorted(self.models, key=lambda world: world.size(ALIAS))
         cheapest = cheapest_first(self.clauses)
-        for splits in (cheapest, furthest_first(self.clauses, asked)):
+        for preference in (cheapest, furthest_first(self.clauses, asked)):
             # Queries that differ in predicates which no choice affects wish for the same model.
             avoided = [
                 p for p in asked if not self.models or any(p in m.predicates() for m in self.models)
             ]
-            if model := self._search(Wish(splits, frozenset(avoided))):
+            if model := self._search(Wish(preference, frozenset(avoided))):
                 yield model
         for seed in range(_SHUFFLES):
             if not self.models and (

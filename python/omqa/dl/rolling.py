@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, Atom, Predicate
+from omqa.core.forest import Role
 from omqa.core.terms import Const, Term, Var
-from omqa.dl.concepts import Concept, Loop, Named, One, Role, all_of, complement, some
+from omqa.dl.concepts import Concept, Loop, NamedClass, One, all_of, complement, some
 
 
 class NotATree(Exception):
@@ -18,7 +19,7 @@ def components(atoms: Iterable[Atom], is_link: Callable[[Term], bool]) -> list[t
         links = set(filter(is_link, atom.args))
         joined = [group for group in groups if not links.isdisjoint(group[0])]
         groups = [group for group in groups if links.isdisjoint(group[0])]
-        members = (*(each for _, group in joined for each in group), atom)
+        members = (*(member for _, group in joined for member in group), atom)
         groups.append((links.union(*(terms for terms, _ in joined)), members))
     return [members for _, members in groups]
 
@@ -39,14 +40,14 @@ def roll_up(
             raise NotATree
         visited.add(term)
         parts = []
-        while own := [each for each in remaining if term in each.args]:
+        while own := [atom for atom in remaining if term in atom.args]:
             remaining.remove(own[0])
             parts.append(part(own[0], term))
         return all_of(parts)
 
     def part(atom: Atom, term: Term) -> Concept:
         if len(atom.args) == 1:
-            return concepts.get(atom.predicate, Named(atom.predicate))
+            return concepts.get(atom.predicate, NamedClass(atom.predicate))
         if len(atom.args) > 2:
             raise NotATree
         is_inverse = atom.args[0] != term

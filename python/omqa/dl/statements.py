@@ -14,7 +14,7 @@ from sqlglot import exp
 
 from omqa.core.atoms import INTERNAL, Atom, Predicate
 from omqa.core.terms import BLANK, Term, Var
-from omqa.dl.clauses import Atoms, Count
+from omqa.dl.clauses import AtomTuple, Count
 from omqa.plan.operators import Formula, Join, Scan
 from omqa.sqlgen.select import column, column_names, join_sql, select
 
@@ -46,15 +46,15 @@ class Match(NamedTuple):
     """The distinct values of some variables where the atoms hold. These are joined in order."""
 
     terms: tuple[Var, ...]
-    body: Atoms
+    body: AtomTuple
     recent: bool = False
     """The first atom matches recent facts only."""
     current: bool = False
     """None of the terms is merged into another, or too new."""
     absorbing: bool = False
     """Something was merged into one of the terms, in this world and not in its parent."""
-    unless: tuple[Atoms, ...] = ()
-    unless_inherited: tuple[Atoms, ...] = ()
+    unless: tuple[AtomTuple, ...] = ()
+    unless_inherited: tuple[AtomTuple, ...] = ()
     """Looked for in the parent alone."""
     more_than: tuple[Count, ...] = ()
     """Of the first term, as is `fewer_than`."""
@@ -296,7 +296,7 @@ def _count(prefix: str, count: Count) -> str:
 def _join(
     prefix: str,
     head: tuple[Var, ...],
-    atoms: Atoms,
+    atoms: AtomTuple,
     outer: dict[Var, str],
     worlds: str,
     recent: bool = False,

@@ -23,21 +23,24 @@ class Database(Protocol):
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]: ...
 
 
-class Rows(NamedTuple):
+class RowSet(NamedTuple):
     """Tuples of ids in the table of rows, numbered from 1. They last until `clear_rows`."""
 
     stamp: int
     size: int
 
 
-NO_ROWS = Rows(-1, 0)
+NO_ROWS = RowSet(-1, 0)
 
 
 class Tables:
-    """Named `prefix`_terms, `prefix`_rows and `prefix`_facts0, 1, 2 …"""
+    """The working tables of one knowledge base.
+
+    They are named `prefix`_terms, `prefix`_rows and, by arity, `prefix`_facts0, 1, 2 …
+    """
 
     def __init__(self, database: Database, prefix: str, existing: Iterable[str]):
-        """Those of the tables that exist already are emptied."""
+        """Create the tables, or empty those that are among the `existing` ones."""
         self.database, self.prefix = database, prefix
         self.predicates: list[Predicate] = [Predicate("", 0), ALIAS, SAME_VALUE, SAME_AS]
         self._numbers = {predicate: number for number, predicate in enumerate(self.predicates)}
@@ -77,7 +80,8 @@ class Tables:
             self._indexes += indexes
 
     def index(self) -> None:
-        """Indexes are built after the first bulk of rows, which is quicker."""
+        """Build the indexes that are due. That is quicker after the first bulk of rows than
+        before."""
         while self._indexes:
             self.database.run(self._indexes.pop())
 
@@ -88,9 +92,9 @@ class Tables:
         return self._numbers[predicate]
 
     def parameter(self, slots: dict[Slot, int], predicates: Sequence[Predicate] = ()) -> list[int]:
-        for each in predicates:
-            if each.arity not in self.arities:
-                self.facts(each.arity)
+        for predicate in predicates:
+            if predicate.arity not in self.arities:
+                self.facts(predicate.arity)
                 self.index()
         return [*(slots.get(slot, 0) for slot in Slot), *map(self.number, predicates)]
 
@@ -106,7 +110,7 @@ class Tables:
             *map(list, zip(*wanted, strict=True)),
         )
         ids = {Const(text, tag): term for text, tag, term in found}
-        if new := {each: next(self._added) for each in wanted if each not in ids}:
+        if new := {constant: next(self._added) for constant in wanted if constant not in ids}:
             self.database.run(
                 f"INSERT INTO {self.terms}"
                 " SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[])",
@@ -115,8 +119,8 @@ class Tables:
             )
         return ids | new
 
-    def spell(self, ids: Iterable[int]) -> dict[int, Const]:
-        """Those that have a name."""
+    def decode(self, ids: Iterable[int]) -> dict[int, Const]:
+        """The constant for each id. Unnamed terms have none, and are left out."""
         found = self.database.rows(
             "SELECT wanted, text, tag FROM unnest($1::bigint[]) AS wanted,"
             f" LATERAL (SELECT text, tag FROM {self.terms} WHERE id = wanted OFFSET 0) AS entry",
@@ -138,7 +142,7 @@ class Tables:
         ]
 
     def facts_of(self, predicate: Predicate, last_stamp: int) -> list[tuple[int, ...]]:
-        """Those of world 0."""
+        """A predicate's facts in world 0, the lower bound, up to a stamp."""
         return self.database.rows(
             f"SELECT {', '.join(column_names(predicate.arity))} FROM {self.facts(predicate.arity)}"
             " WHERE -predicate = -$1::int AND stamp <= $2::bigint AND world = 0",
@@ -147,33 +151,33 @@ class Tables:
         )
 
     def unnamed(self, number: int) -> int:
-        """The first of so many new ids."""
+        """Reserve ids for so many unnamed terms, and return the first."""
         self.next_unnamed += number
         return self.next_unnamed - number
 
-    def union(self, one: Rows, other: Rows, width: int) -> Rows:
-        """Of the first terms of each row, and without duplicates."""
+    def union(self, one: RowSet, other: RowSet, width: int) -> RowSet:
+        """The rows of either set, cut to their first `width` terms, without duplicates."""
         return self._combine(statements.combine(self.prefix, "UNION", width), one, other)
 
-    def intersection(self, one: Rows, other: Rows, width: int) -> Rows:
+    def intersection(self, one: RowSet, other: RowSet, width: int) -> RowSet:
         return self._combine(statements.combine(self.prefix, "INTERSECT", width), one, other)
 
-    def difference(self, one: Rows, other: Rows, width: int) -> Rows:
+    def difference(self, one: RowSet, other: RowSet, width: int) -> RowSet:
         """The rows of `one` that start with no row of `other`, which has that width."""
         if not one.size or not other.size:
             return one
         return self._combine(statements.subtract(self.prefix, width), one, other)
 
-    def _combine(self, sql: str, one: Rows, other: Rows) -> Rows:
+    def _combine(self, sql: str, one: RowSet, other: RowSet) -> RowSet:
         stamp = next(self.stamps)
         slots = {Slot.STAMP: stamp, Slot.SINCE: one.stamp, Slot.END: other.stamp}
-        return Rows(stamp, self.database.run(sql, self.parameter(slots)))
+        return RowSet(stamp, self.database.run(sql, self.parameter(slots)))
 
-    def read(self, rows: Rows) -> list[tuple[int, ...]]:
+    def read(self, rows: RowSet) -> list[tuple[int, ...]]:
         sql = f"SELECT terms FROM {self.rows} WHERE stamp = $1::bigint ORDER BY number"
         return [tuple(terms) for (terms,) in self.database.rows(sql, rows.stamp)]
 
-    def keep(self, rows: Rows, numbers: Sequence[int]) -> Rows:
+    def keep(self, rows: RowSet, numbers: Sequence[int]) -> RowSet:
         """The rows with these numbers."""
         stamp = next(self.stamps)
         size = self.database.run(
@@ -184,7 +188,7 @@ class Tables:
             rows.stamp,
             list(numbers),
         )
-        return Rows(stamp, size)
+        return RowSet(stamp, size)
 
     def clear_rows(self) -> None:
         self.database.run(f"TRUNCATE {self.rows}")

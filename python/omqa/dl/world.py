@@ -9,10 +9,10 @@ from omqa.core.atoms import SAME_AS, Atom, Predicate, variables
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Term, Var
 from omqa.dl import statements
-from omqa.dl.clauses import Atoms
+from omqa.dl.clauses import AtomTuple
 from omqa.dl.literals import value_of
 from omqa.dl.statements import ALIAS, Match, Slot, abstracted
-from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, Rows, Tables
+from omqa.dl.tables import FIRST_UNNAMED, NO_ROWS, RowSet, Tables
 from omqa.interrupts import checkpoint
 from omqa.ontology.clauses import X, Y
 
@@ -21,7 +21,10 @@ RuleIndex = Mapping[Predicate, Sequence[Rule]]
 
 
 class Clash(Exception):
-    """The world is contradictory. Without a constraint, two different literals became equal."""
+    """Raised when a world is contradictory.
+
+    If `constraint` is None, the cause is that two literals of different values became equal.
+    """
 
     def __init__(self, constraint: Rule | None, terms: Sequence[int]):
         self.constraint, self.terms = constraint, terms
@@ -35,13 +38,16 @@ class Mark(NamedTuple):
 def index_rules(rules: Iterable[Rule]) -> RuleIndex:
     index = defaultdict(list)
     for rule in rules:
-        for predicate in {each.predicate: None for each in rule.body}:
+        for predicate in {atom.predicate: None for atom in rule.body}:
             index[predicate].append(rule)
     return dict(index)
 
 
 class World:
-    """Facts are only added. Those of a merged term stay, and its representative gets copies."""
+    """One set of facts, such as the lower bound or a model, with the rules that close it.
+
+    Facts are only added. Those of a merged term stay, and its representative gets copies.
+    """
 
     def __init__(
         self,
@@ -64,7 +70,7 @@ class World:
         return self._sizes[predicate] + (self.parent.size(predicate) if self.parent else 0)
 
     def predicates(self) -> list[Predicate]:
-        """Those that have facts, the parent's aside."""
+        """The predicates that have facts in this world, not counting its parent."""
         return list(+self._sizes)
 
     def find(self, term: int) -> int:
@@ -90,7 +96,7 @@ class World:
         return self._write(predicate, sql, predicates, {}, *columns)
 
     def add_members(self, predicate: Predicate, members: Iterable[int]) -> None:
-        self.add(predicate, [(self.find(each),) for each in members])
+        self.add(predicate, [(self.find(member),) for member in members])
 
     def require(self, rules: Iterable[Rule]) -> None:
         """Have these applied to all facts, the parent's too, by the next `saturate`."""
@@ -107,11 +113,11 @@ class World:
                 self.apply(rule, self._pending.pop(rule))
 
     def apply(self, rule: Rule, since: int = 0) -> None:
-        """Once, to the matches that use a fact stamped `since` or later, if not to all."""
+        """Apply a rule once. Matches that use no fact stamped `since` or later may be skipped."""
         if not self.can_match(rule.body):
             return
         terms = cast(tuple[Var, ...], rule.head[0].args if rule.head else (*variables(rule.body),))
-        recent = {each: n for each in rule.body if (n := self._recent(each.predicate, since))}
+        recent = {atom: n for atom in rule.body if (n := self._recent(atom.predicate, since))}
         if not since or sum(recent.values()) >= min(self.size(a.predicate) for a in rule.body):
             matches = [Match(terms, self.ordered(rule.body))]
         else:
@@ -124,7 +130,9 @@ class World:
 
     def _recent(self, predicate: Predicate, since: int) -> int:
         additions = reversed(self._additions.get(predicate, ()))
-        return sum(added for _, added in takewhile(lambda each: each[0] >= since, additions))
+        return sum(
+            added for _, added in takewhile(lambda addition: addition[0] >= since, additions)
+        )
 
     def _derive(self, predicate: Predicate, match: Match, since: int) -> None:
         predicates: list[Predicate] = []
@@ -136,13 +144,18 @@ class World:
         self._write(predicate, sql, predicates, {Slot.SINCE: since})
 
     def can_match(self, atoms: Iterable[Atom]) -> bool:
-        return all(self.size(each.predicate) for each in atoms)
+        return all(self.size(atom.predicate) for atom in atoms)
 
-    def ordered(self, atoms: Atoms, bound: Iterable[Term] = (), first: Atom | None = None) -> Atoms:
-        """Tests before joins, joins before products, and among equals the fewest facts first."""
+    def ordered(
+        self, atoms: AtomTuple, bound: Iterable[Term] = (), first: Atom | None = None
+    ) -> AtomTuple:
+        """A join order for the atoms.
+
+        Tests come before joins and joins before products. Among equals, the fewest facts go first.
+        """
         order = [first] if first else []
         known = {*bound, *(first.args if first else ())}
-        remaining = [each for each in atoms if each != first]
+        remaining = [other for other in atoms if other != first]
 
         def cost(atom: Atom) -> tuple[bool, bool, int]:
             is_test = known.issuperset(atom.args)
@@ -164,13 +177,16 @@ class World:
         slots = {Slot.SINCE: since, Slot.END: _NO_END}
         return self.tables.database.rows(sql, self._parameter(slots, predicates))
 
-    def collect(self, match: Match, before: int = _NO_END) -> Rows:
-        """Orders the atoms itself. Terms from `before` on are too new."""
+    def collect(self, match: Match, before: int = _NO_END) -> RowSet:
+        """Store the matches as rows. The atoms need not be ordered.
+
+        Terms with ids from `before` on count as too new, and are left out.
+        """
         checkpoint()
         if not self.can_match(match.body):
             return NO_ROWS
         unless, inherited = (
-            tuple(self.ordered(each, match.terms) for each in tests if self.can_match(each))
+            tuple(self.ordered(test, match.terms) for test in tests if self.can_match(test))
             for tests in (match.unless, match.unless_inherited)
         )
         match = match._replace(
@@ -182,17 +198,17 @@ class World:
 
     def write_rows(
         self, sql: str, slots: dict[Slot, int], predicates: Sequence[Predicate] = ()
-    ) -> Rows:
+    ) -> RowSet:
         stamp = next(self.tables.stamps)
         parameter = self._parameter({**slots, Slot.STAMP: stamp}, predicates)
-        return Rows(stamp, self.tables.database.run(sql, parameter))
+        return RowSet(stamp, self.tables.database.run(sql, parameter))
 
     def conclude(
-        self, atoms: Atoms, terms: tuple[Var, ...], rows: Rows, shared: int | None = None
+        self, atoms: AtomTuple, terms: tuple[Var, ...], rows: RowSet, shared: int | None = None
     ) -> int:
         """Add the atoms for each row of values for the terms. Their other variables become new
         unnamed terms or, for all rows alike, those from `shared` on. Returns the facts added."""
-        witnesses = tuple(each for each in variables(atoms) if each not in terms)
+        witnesses = tuple(variable for variable in variables(atoms) if variable not in terms)
         slots = {Slot.SINCE: rows.stamp, Slot.END: rows.size, Slot.BASE: shared or 0}
         if shared is None:
             slots[Slot.STRIDE] = len(witnesses)
@@ -224,7 +240,7 @@ class World:
         return self.tables.parameter(slots | worlds, predicates)
 
     def _merge(self, pairs: Iterable[Sequence[int]]) -> None:
-        """Each set of equal terms is represented by its lowest id."""
+        """Make the terms of each pair equal. The lowest id represents a set of equal terms."""
         above: dict[int, int] = {}
 
         def root(term: int) -> int:

@@ -19,10 +19,14 @@ _FORBIDDING = ("Complement", "Disjoint", "MaxCardinality", "ExactCardinality", "
 
 
 def blind_spots(constraints: Constraints, context: Context) -> list[Message]:
-    """One WARNING, or none."""
+    """A WARNING that lists the axioms which could hide a violation, if there are any."""
     # A clash of owl:sameAs with owl:differentFrom makes an individual differ from itself.
-    queries = [each.query for each in constraints.single if each.axiom not in SAME_AND_DIFFERENT]
-    queries += [CQ((), tuple(c(X) for c in each.classes)) for each in constraints.disjoint]
+    queries = [
+        constraint.query
+        for constraint in constraints.single
+        if constraint.axiom not in SAME_AND_DIFFERENT
+    ]
+    queries += [CQ((), tuple(c(X) for c in group.classes)) for group in constraints.disjoint]
     reasons = {gap.axiom: gap.reason for gap in gaps_for(queries, context)}
     for axiom, loss in constraints.losses:
         if _may_be_violated(axiom, loss, context):

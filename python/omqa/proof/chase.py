@@ -26,7 +26,7 @@ MOST_FACTS = 300_000
 _serial = count()
 
 
-class Step(NamedTuple):
+class ChaseStep(NamedTuple):
     axiom: Axiom
     premises: tuple[Atom, ...]
 
@@ -34,7 +34,7 @@ class Step(NamedTuple):
 class Derivation(NamedTuple):
     match: tuple[Atom, ...]
     """The atoms of the query, with values for its variables."""
-    steps: Mapping[Atom, Step]
+    steps: Mapping[Atom, ChaseStep]
     """Those that the match needs. Premises come before what follows from them."""
 
 
@@ -55,15 +55,15 @@ class UserRules:
             if isinstance(axiom, Owl) and axiom.kind == "DisjointClasses":
                 continue  # It concludes nothing, with a rule for every pair.
             for rule in translate(axiom).rules:
-                premises = dict.fromkeys(each.predicate for each in rule.body)
+                premises = dict.fromkeys(atom.predicate for atom in rule.body)
                 for premise in premises or [None]:
                     self.by_premise.setdefault(premise, []).append(Sourced(rule, axiom))
-                for each in rule.head:
-                    self._premises.setdefault(each.predicate, set()).update(premises)
+                for concluded in rule.head:
+                    self._premises.setdefault(concluded.predicate, set()).update(premises)
 
     def relevant_to(self, predicate: Predicate) -> set[Predicate]:
         if predicate not in self._relevant:
-            found = reachable([predicate], lambda each: self._premises.get(each, ()))
+            found = reachable([predicate], lambda head: self._premises.get(head, ()))
             self._relevant[predicate] = set(found)
         return self._relevant[predicate]
 
@@ -82,8 +82,11 @@ def user_rules(knowledge: Knowledge) -> UserRules:
 
 
 def derive(facts: Iterable[Atom], goal: Sequence[Atom], rules: UserRules) -> Derivation | None:
-    """A restricted chase, level by level, until the goal has a match."""
-    relevant = set().union(*(rules.relevant_to(each.predicate) for each in goal))
+    """A derivation of the goal from the facts, or None if there is none.
+
+    It runs a restricted chase, level by level, until the goal has a match.
+    """
+    relevant = set().union(*(rules.relevant_to(atom.predicate) for atom in goal))
     return _Chase(rules, relevant).run(facts, goal)
 
 
@@ -94,7 +97,7 @@ class _Chase:
         self._datatypes = [p for p in relevant if p.arity == 1 and p.name in EXTENSIONS]
         self._known: set[Atom] = set()
         self._terms: set[Term] = set()
-        self._steps: dict[Atom, Step] = {}
+        self._steps: dict[Atom, ChaseStep] = {}
         self._index: dict[object, list[Atom]] = {}
         self._unseen: list[Atom] = []
         self._deferred: list[tuple[Sourced, Substitution]] = []
@@ -102,7 +105,7 @@ class _Chase:
     def run(self, facts: Iterable[Atom], goal: Sequence[Atom]) -> Derivation | None:
         for fact in facts:
             self._add(fact)
-        for term in (term for each in goal for term in each.args):
+        for term in (term for atom in goal for term in atom.args):
             self._meet(term)
         for sourced in self._rules.by_premise.get(None, ()):
             self._trigger(sourced, {})
@@ -113,9 +116,9 @@ class _Chase:
                 self._invent()
             else:
                 return None
-        matched, steps = tuple(each.substitute(found) for each in goal), self._steps
-        used = set(reachable(matched, lambda each: steps[each].premises if each in steps else ()))
-        return Derivation(matched, {each: steps[each] for each in steps if each in used})
+        matched, steps = tuple(atom.substitute(found) for atom in goal), self._steps
+        used = set(reachable(matched, lambda atom: steps[atom].premises if atom in steps else ()))
+        return Derivation(matched, {atom: steps[atom] for atom in steps if atom in used})
 
     def _apply_rules(self) -> None:
         facts, self._unseen = self._unseen, []
@@ -123,9 +126,9 @@ class _Chase:
             for sourced in self._rules.by_premise.get(fact.predicate, ()):
                 checkpoint()
                 head, body = sourced.rule
-                if self._relevant.isdisjoint(each.predicate for each in head):
+                if self._relevant.isdisjoint(atom.predicate for atom in head):
                     continue
-                if not all(each.predicate in self._index for each in body):
+                if not all(atom.predicate in self._index for atom in body):
                     continue
                 for at, premise in enumerate(body):
                     if premise.predicate == fact.predicate:
@@ -145,16 +148,18 @@ class _Chase:
         for sourced, values in triggers:
             checkpoint()
             if next(self._matches(sourced.rule.head, values), None) is None:
-                missing = [each for each in variables(sourced.rule.head) if each not in values]
-                unnamed = {each: Const(str(next(_serial)), UNNAMED) for each in missing}
+                missing = [
+                    variable for variable in variables(sourced.rule.head) if variable not in values
+                ]
+                unnamed = {variable: Const(str(next(_serial)), UNNAMED) for variable in missing}
                 self._conclude(sourced, {**values, **unnamed})
 
     def _conclude(self, sourced: Sourced, values: Substitution) -> None:
         head, body = sourced.rule
-        for fact in (each.substitute(values) for each in head):
+        for fact in (atom.substitute(values) for atom in head):
             if fact not in self._known:
-                premises = tuple(each.substitute(values) for each in body)
-                self._steps[fact] = Step(sourced.axiom, premises)
+                premises = tuple(atom.substitute(values) for atom in body)
+                self._steps[fact] = ChaseStep(sourced.axiom, premises)
                 self._add(fact)
 
     def _add(self, fact: Atom) -> None:
@@ -192,7 +197,7 @@ class _Chase:
             if not left:
                 yield values
                 continue
-            choices = [self._candidates(each.substitute(values)) for each in left]
+            choices = [self._candidates(atom.substitute(values)) for atom in left]
             at = min(range(len(left)), key=lambda n: len(choices[n]))
             rest = [*left[:at], *left[at + 1 :]]
             ways = (match(left[at].args, fact.args, values) for fact in reversed(choices[at]))

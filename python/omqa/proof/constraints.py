@@ -55,12 +55,14 @@ class Constraints:
         for axiom in axioms:
             checkpoint()
             self._add(axiom)
-        self.single += [clash for each in self.single for clash in self._clashes(each)]
+        self.single += [clash for constraint in self.single for clash in self._clashes(constraint)]
 
     def _add(self, axiom: Axiom) -> None:
         kind = axiom.kind if isinstance(axiom, Owl) else ""
         if isinstance(axiom, Owl) and kind == "DisjointClasses":
-            names = [Predicate(each.text, 1) for each in axiom.args if isinstance(each, Const)]
+            names = [
+                Predicate(operand.text, 1) for operand in axiom.args if isinstance(operand, Const)
+            ]
             if len(set(names) - TESTS) == len(axiom.args):
                 self.disjoint.append(Disjointness(axiom, tuple(names)))
                 return
@@ -68,23 +70,28 @@ class Constraints:
         self.losses += [(axiom, loss) for loss in losses]
         for head, body in rules:
             if not head and _is_disjointness(body):
-                self.disjoint.append(Disjointness(axiom, tuple(each.predicate for each in body)))
+                self.disjoint.append(
+                    Disjointness(axiom, tuple(premise.predicate for premise in body))
+                )
             elif not head:
                 self.single.append(Constraint(axiom, _witnessed(axiom, body)))
             # The range of an annotation property only documents it.
-            for each in head if kind != "AnnotationPropertyRange" else ():
-                if is_datatype(each.predicate):
-                    self._datatypes[each.predicate] = None
-                    if isinstance(each.args[0], Const) or each.args[0] in variables(body):
-                        terms = tuple(dict.fromkeys([*variables(body), *each.args]))
-                        self.single.append(Constraint(axiom, CQ(terms, body), outside=each))
+            for atom in head if kind != "AnnotationPropertyRange" else ():
+                if is_datatype(atom.predicate):
+                    self._datatypes[atom.predicate] = None
+                    if isinstance(atom.args[0], Const) or atom.args[0] in variables(body):
+                        terms = tuple(dict.fromkeys([*variables(body), *atom.args]))
+                        self.single.append(Constraint(axiom, CQ(terms, body), outside=atom))
         if "Functional" in kind:
             self.single += [
                 e for loss in losses if loss.equates for e in _two_values(axiom, loss.equates)
             ]
 
     def _clashes(self, constraint: Constraint) -> Iterator[Constraint]:
-        """A value that is only known to exist has no tag to test, but may have another datatype."""
+        """The constraints that a value has no other datatype which excludes the required one.
+
+        They are for values that are only known to exist, and so have no tag to test.
+        """
         if constraint.outside is None or not isinstance(value := constraint.outside.args[0], Var):
             return
         own = EXTENSIONS[constraint.outside.predicate.name]
@@ -110,22 +117,25 @@ def _is_disjointness(body: Sequence[Atom]) -> bool:
     return (
         len(body) == 2
         and body[0].args == body[1].args
-        and all(each.predicate.arity == 1 and each.predicate not in TESTS for each in body)
+        and all(atom.predicate.arity == 1 and atom.predicate not in TESTS for atom in body)
         and isinstance(body[0].args[0], Var)
     )
 
 
 def _witnessed(axiom: Axiom, body: tuple[Atom, ...]) -> CQ:
-    """A rule shows all its variables, and an OWL axiom the individuals that it is about."""
+    """The query for a constraint's violations, with the terms to report as its head.
+
+    A rule shows all its variables, and an OWL axiom the individuals that it is about.
+    """
     head: list[Term] = [*variables(body)]
     if isinstance(axiom, Owl):
         shared = shared_variables(CQ((X,), body))
-        head = [each for each in head if each in shared]
-    return CQ(tuple(head or (term for each in body for term in each.args)), body)
+        head = [term for term in head if term in shared]
+    return CQ(tuple(head or (term for atom in body for term in atom.args)), body)
 
 
 def _two_values(axiom: Axiom, equality: CQ) -> Iterator[Constraint]:
-    """A functional property with two values that cannot be one."""
+    """The constraints that a functional property has no two values that cannot be one."""
     one, other = cast(tuple[Term, Term], equality.head)
     head = (X, one, other)
     yield Constraint(axiom, CQ(head, (*equality.body, DIFFERENT_FROM(one, other))))

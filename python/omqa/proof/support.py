@@ -20,7 +20,7 @@ from omqa.core.terms import Const, Term, Var
 from omqa.interrupts import checkpoint
 from omqa.proof.rows import solve
 from omqa.rewrite.existential import rewrite
-from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, shared_variables
+from omqa.rewrite.hierarchy import AtomPattern, abstract, hierarchy_of, shared_variables
 from omqa.rewrite.schema.members import has_facts
 from omqa.rewrite.schema.reach import TESTS, ranges_of_constants, reach_of
 from omqa.rewrite.unfold import unfold
@@ -39,17 +39,17 @@ class Inference(NamedTuple):
     goals: tuple[Atom, ...] | None
 
 
-class _Group(NamedTuple):
+class _GoalGroup(NamedTuple):
     """Goals that differ in their constants only."""
 
-    pattern: Pattern
+    pattern: AtomPattern
     goals: dict[tuple[Term, ...], Atom]
     """By the values of the pattern's head."""
 
     def restrict(self, head: Sequence[Term], conjunction: Conjunction) -> Conjunction | None:
         """The conjunction for the goals' values of `head`. Those common to all become constants."""
         columns = list(zip(*self.goals, strict=True))
-        common = [(head[n], each[0]) for n, each in enumerate(columns) if len(set(each)) == 1]
+        common = [(head[n], column[0]) for n, column in enumerate(columns) if len(set(column)) == 1]
         if (unifier := unify(common)) is None:
             return None
         if len(self.goals) > 1:
@@ -60,8 +60,11 @@ class _Group(NamedTuple):
         return conjunction.substitute(unifier)
 
 
-class Support:
-    """A goal is an atom of constants and of variables that stand for anything, named or not."""
+class SupportSearch:
+    """Proves goals from the facts, and records the inference behind each.
+
+    A goal is an atom of constants and of variables that stand for anything, named or not.
+    """
 
     def __init__(self, context: Context):
         self.inferences: dict[Atom, Inference] = {}
@@ -83,28 +86,33 @@ class Support:
         return None
 
     def prove(self, goal: Atom) -> bool:
-        """Quickly where guesses lead to a proof, and otherwise by every way there is."""
+        """Search for a proof of the goal, and say whether one was found.
+
+        It tries guesses first, which is quick, and then every way there is.
+        """
         for thorough in (False, True):
             level, seen = [goal], {goal}
             while level and goal not in self.inferences:
                 for group in _grouped(level):
                     self._look_up(group)
                 following: list[Atom] = []
-                for group in _grouped(each for each in level if each not in self.inferences):
+                for group in _grouped(
+                    subgoal for subgoal in level if subgoal not in self.inferences
+                ):
                     if goal not in self.inferences:
                         following += self._expand(group, thorough)
                 level = [g for g in dict.fromkeys(following) if g not in seen]
-                level = [each for each in level if each not in self.inferences]
+                level = [subgoal for subgoal in level if subgoal not in self.inferences]
                 seen.update(level)
         return goal in self.inferences
 
-    def _look_up(self, group: _Group) -> None:
+    def _look_up(self, group: _GoalGroup) -> None:
         """Prove the goals that one fact implies, by the fact nearest in the hierarchy."""
         below = self._hierarchy.closure(group.pattern).patterns
         if len(below) > _FACTS_COMPARED and group.pattern.head:
             below = self._possible(below, [values[0] for values in group.goals])
-        stated = [each for each in below if has_facts(each.atom.predicate, self._context)]
-        stated += [each for each in below if each.atom.predicate in TESTS]
+        stated = [pattern for pattern in below if has_facts(pattern.atom.predicate, self._context)]
+        stated += [pattern for pattern in below if pattern.atom.predicate in TESTS]
         branches = [
             unfold(CQ(atom.args, (atom,)), self._context).goals
             if atom.predicate in TESTS
@@ -115,16 +123,18 @@ class Support:
         for goal, fact in self._instances(group, stated, branches, limit):
             self._record(goal, Inference(fact, None))
 
-    def _possible(self, patterns: Sequence[Pattern], firsts: Sequence[Term]) -> list[Pattern]:
-        """Those that can hold with one of these terms first in the head."""
+    def _possible(
+        self, patterns: Sequence[AtomPattern], firsts: Sequence[Term]
+    ) -> list[AtomPattern]:
+        """The patterns that can hold with one of these terms first in the head."""
         terms = reduce(or_, ranges_of_constants(firsts, self._context).values())
         possible = reach_of(self._context).holding(terms)
         return [p for p in patterns if p.atom.predicate in possible or isinstance(p.head[0], Const)]
 
     def _instances(
         self,
-        group: _Group,
-        patterns: Sequence[Pattern],
+        group: _GoalGroup,
+        patterns: Sequence[AtomPattern],
         goals: Sequence[tuple[Goal, ...]],
         limit: int | None,
     ) -> Iterator[tuple[Atom, Atom]]:
@@ -149,14 +159,14 @@ class Support:
             found: Substitution = dict(zip(variables([atom]), row[size:], strict=False))
             yield group.goals[tuple(row[:size])], atom.substitute(found)
 
-    def _expand(self, group: _Group, thorough: bool) -> Iterator[Atom]:
+    def _expand(self, group: _GoalGroup, thorough: bool) -> Iterator[Atom]:
         """Note the instances of rules that could prove the goals, and give their own goals."""
         below = self._hierarchy.closure(group.pattern).patterns
-        derived = [each for each in below if self._rules(each.atom.predicate)]
+        derived = [pattern for pattern in below if self._rules(pattern.atom.predicate)]
         if sum(len(self._rules(atom.predicate)) for _, atom in derived) > _RULES_TRIED_BLINDLY:
             calls = [(Call(*atom),) for _, atom in derived]
             true = {atom.predicate for _, atom in self._instances(group, derived, calls, None)}
-            derived = [each for each in derived if each.atom.predicate in true]
+            derived = [pattern for pattern in derived if pattern.atom.predicate in true]
         for head, atom in derived:
             for rule in self._rules(atom.predicate):
                 for body in self._rewritten(rule):
@@ -165,14 +175,19 @@ class Support:
                     if unifier is None or not left:
                         continue
                     concluded = atom.substitute(unifier)
-                    atoms = [each.substitute(unifier) for each in body.body]
-                    part = _Group(group.pattern, left)
+                    atoms = [premise.substitute(unifier) for premise in body.body]
+                    part = _GoalGroup(group.pattern, left)
                     yield from self._apply(
                         part, substitute(head, unifier), concluded, atoms, thorough
                     )
 
     def _apply(
-        self, group: _Group, head: Sequence[Term], concluded: Atom, body: list[Atom], thorough: bool
+        self,
+        group: _GoalGroup,
+        head: Sequence[Term],
+        concluded: Atom,
+        body: list[Atom],
+        thorough: bool,
     ) -> Iterator[Atom]:
         shared = tuple(sorted(shared_variables(CQ(concluded.args, tuple(body)))))
         goals = unfold(CQ(shared, tuple(body)), self._context).goals
@@ -181,7 +196,7 @@ class Support:
             restricted = group.restrict(head, Conjunction(shared, tuple(chosen)))
             return solve([restricted] if restricted else [], self._context, limit)
 
-        recursive = [each for each in goals if self._calls_back(each, concluded.predicate)]
+        recursive = [subgoal for subgoal in goals if self._calls_back(subgoal, concluded.predicate)]
         if not recursive:
             rows = ask(goals, 1 if len(group.goals) == 1 else None)
         elif thorough:
@@ -215,7 +230,9 @@ class Support:
             checkpoint()
             if goal in self.inferences:
                 continue
-            if missing := [each for each in inference.goals or () if each not in self.inferences]:
+            if missing := [
+                subgoal for subgoal in inference.goals or () if subgoal not in self.inferences
+            ]:
                 self._waiting.setdefault(missing[0], []).append((goal, inference))
             else:
                 self.inferences[goal] = inference
@@ -233,9 +250,9 @@ class Support:
 
     def _calls_back(self, goal: Goal, predicate: Predicate) -> bool:
         calls = (
-            each for each in goals_within([Conjunction((), (goal,))]) if isinstance(each, Call)
+            inner for inner in goals_within([Conjunction((), (goal,))]) if isinstance(inner, Call)
         )
-        return any(predicate in self._needed_by(each.predicate) for each in calls)
+        return any(predicate in self._needed_by(call.predicate) for call in calls)
 
     def _needed_by(self, predicate: Predicate) -> set[Predicate]:
         if predicate not in self._needs:
@@ -244,13 +261,13 @@ class Support:
 
     def _premises(self, predicate: Predicate) -> Iterator[Predicate]:
         rules = (*self._rules(predicate), *self._theory.linear.get(predicate, ()))
-        return (each.predicate for rule in rules for each in rule.body)
+        return (atom.predicate for rule in rules for atom in rule.body)
 
 
 def _binding(head: Sequence[Term], goals: Sequence[Goal], recursive: Sequence[Goal]) -> list[Goal]:
     """Goals without recursion that bind every variable. Of `t(x, y), t(y, z)`, one step of `t`."""
-    chosen = [each for each in goals if each not in recursive]
-    bound = {*head, *(term for each in chosen if isinstance(each, Union) for term in each.args)}
+    chosen = [step for step in goals if step not in recursive]
+    bound = {*head, *(term for step in chosen if isinstance(step, Union) for term in step.args)}
     for goal in recursive:
         if isinstance(goal, Union) and not bound.issuperset(goal.args):
             plain = [b for b in goal.branches if not any(isinstance(g, Call) for g in b.goals)]
@@ -260,18 +277,18 @@ def _binding(head: Sequence[Term], goals: Sequence[Goal], recursive: Sequence[Go
 
 
 def _goals(atoms: Iterable[Atom], values: Substitution) -> list[Atom]:
-    return [_canonical(each.substitute(values)) for each in atoms]
+    return [_canonical(atom.substitute(values)) for atom in atoms]
 
 
 def _canonical(atom: Atom) -> Atom:
-    return atom.substitute({each: Var(f"_{n}") for n, each in enumerate(variables([atom]))})
+    return atom.substitute({variable: Var(f"_{n}") for n, variable in enumerate(variables([atom]))})
 
 
-def _grouped(goals: Iterable[Atom]) -> list[_Group]:
-    groups: dict[Pattern, _Group] = {}
+def _grouped(goals: Iterable[Atom]) -> list[_GoalGroup]:
+    groups: dict[AtomPattern, _GoalGroup] = {}
     for goal in goals:
         constants, pattern = abstract(goal, ())
-        groups.setdefault(pattern, _Group(pattern, {})).goals[constants] = goal
+        groups.setdefault(pattern, _GoalGroup(pattern, {})).goals[constants] = goal
     return list(groups.values())
 
 

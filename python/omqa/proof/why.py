@@ -15,16 +15,19 @@ from omqa.core.owl import Axiom
 from omqa.core.terms import IRI, Const
 from omqa.errors import OmqaError
 from omqa.interrupts import checkpoint
-from omqa.proof.chase import Step, derive, user_rules
+from omqa.proof.chase import ChaseStep, derive, user_rules
 from omqa.proof.claims import Claim
-from omqa.proof.support import Inference, Support
+from omqa.proof.support import Inference, SupportSearch
 from omqa.rewrite.schema.graph import SchemaGraph
 from omqa.rewrite.schema.reach import TESTS
 from omqa.rewrite.schema.vocabulary import TYPE
 
 
-class Line(NamedTuple):
-    """A fact if it has no axioms. A triple of the schema has the predicate TRIPLE."""
+class ProofLine(NamedTuple):
+    """One conclusion of a proof, with the axioms and the premises that give it.
+
+    It is a fact if it has no axioms. A triple of the schema has the predicate TRIPLE.
+    """
 
     conclusion: Atom
     axioms: tuple[Axiom, ...] = ()
@@ -32,18 +35,20 @@ class Line(NamedTuple):
 
 
 class Proof(NamedTuple):
-    lines: list[Line]
+    lines: list[ProofLine]
     """Each after its premises."""
     match: list[Atom]
     """The conclusions that match the query."""
 
 
 def prove(claim: Claim, context: Context) -> Proof | None:
-    """None if the claim does not hold."""
+    """A proof of the claim, or None if it does not hold."""
     graph = SchemaGraph(context)
-    schema = [each for each in claim if each.predicate == TRIPLE and graph.matching(each)]
-    query = [_as_fact(each) for each in claim if each not in schema]
-    support = Support(context)
+    schema = [
+        pattern for pattern in claim if pattern.predicate == TRIPLE and graph.matching(pattern)
+    ]
+    query = [_as_fact(pattern) for pattern in claim if pattern not in schema]
+    support = SupportSearch(context)
     goals = support.goals_of(query) if query else []
     if goals is None:
         return None
@@ -55,11 +60,11 @@ def prove(claim: Claim, context: Context) -> Proof | None:
             steps.derive(inference.goals, [inference.conclusion])
         steps.note(goal)
     lines, match = steps.lines(steps.derive(goals, query))
-    return Proof([*map(Line, schema), *lines], [*schema, *match])
+    return Proof([*map(ProofLine, schema), *lines], [*schema, *match])
 
 
 def _as_fact(pattern: Atom) -> Atom:
-    """The schema's vocabulary is also found in plain facts."""
+    """A triple pattern as a plain atom, since facts may use the schema's vocabulary too."""
     if pattern.predicate != TRIPLE:
         return pattern
     subject, verb, value = pattern.args
@@ -73,16 +78,16 @@ def _unproved() -> OmqaError:
 
 
 class _Steps:
-    def __init__(self, support: Support, context: Context):
+    def __init__(self, support: SupportSearch, context: Context):
         self._inferences = support.inferences
         self._rules = user_rules(context.knowledge)
         self._grounds: dict[Atom, list[Atom]] = {}
         """For each goal, established atoms of the user's own predicates that imply it."""
-        self._steps: dict[Atom, Step | None] = {}
+        self._steps: dict[Atom, ChaseStep | None] = {}
 
     def needed_for(self, goals: Iterable[Atom]) -> list[tuple[Atom, Inference]]:
         needed = set(reachable(goals, lambda goal: self._inferences[goal].goals or ()))
-        return [(goal, each) for goal, each in self._inferences.items() if goal in needed]
+        return [(goal, inference) for goal, inference in self._inferences.items() if goal in needed]
 
     def note(self, goal: Atom) -> None:
         conclusion, goals = self._inferences[goal]
@@ -93,7 +98,7 @@ class _Steps:
             self._steps.setdefault(conclusion, None)
 
     def _grounds_of(self, goals: Iterable[Atom]) -> list[Atom]:
-        return list({each: None for goal in goals for each in self._grounds[goal]})
+        return list({ground: None for goal in goals for ground in self._grounds[goal]})
 
     def derive(self, goals: Iterable[Atom], target: Sequence[Atom]) -> Sequence[Atom]:
         if (derivation := derive(self._grounds_of(goals), target, self._rules)) is None:
@@ -102,11 +107,14 @@ class _Steps:
             self._steps.setdefault(conclusion, step)
         return derivation.match
 
-    def lines(self, match: Sequence[Atom]) -> tuple[list[Line], list[Atom]]:
-        """A step to a class that omqa made up merges into the steps that use it."""
+    def lines(self, match: Sequence[Atom]) -> tuple[list[ProofLine], list[Atom]]:
+        """The lines of the proof, and the conclusions among them that match the query.
+
+        A step to a class that omqa made up merges into the steps that use it.
+        """
         used = set(reachable(match, self._premises))
-        shown: dict[Atom, Line] = {}
-        hidden: dict[Atom, Line] = {}
+        shown: dict[Atom, ProofLine] = {}
+        hidden: dict[Atom, ProofLine] = {}
         for conclusion, step in self._steps.items():
             checkpoint()
             if conclusion not in used:
@@ -120,10 +128,14 @@ class _Steps:
                     axioms += hidden[premise].axioms
                     premises += hidden[premise].premises
             axioms += [step.axiom] if step else []
-            line = Line(conclusion, tuple(dict.fromkeys(axioms)), tuple(dict.fromkeys(premises)))
+            line = ProofLine(
+                conclusion, tuple(dict.fromkeys(axioms)), tuple(dict.fromkeys(premises))
+            )
             is_natural = conclusion.predicate in TESTS and not step
             (hidden if conclusion.predicate.is_internal or is_natural else shown)[conclusion] = line
-        return list(shown.values()), [each for each in dict.fromkeys(match) if each in shown]
+        return list(shown.values()), [
+            matched for matched in dict.fromkeys(match) if matched in shown
+        ]
 
     def _premises(self, conclusion: Atom) -> Sequence[Atom]:
         step = self._steps.get(conclusion)

@@ -12,7 +12,7 @@ from omqa.ontology.gaps import axiom_text
 from omqa.proof.chase import UNNAMED, derive, user_rules
 from omqa.proof.claims import Answer
 from omqa.proof.rows import solve
-from omqa.proof.why import Line, Proof
+from omqa.proof.why import Proof, ProofLine
 from omqa.rewrite.schema import vocabulary as words
 from omqa.rewrite.schema.taxonomy import generic
 
@@ -50,7 +50,7 @@ class _Wording:
         self._printer = Printer(context.knowledge.prefixes)
         self._unnamed: dict[Term, Const] = {}
 
-    def line(self, line: Line, premises: Sequence[str]) -> str:
+    def line(self, line: ProofLine, premises: Sequence[str]) -> str:
         predicate, args = line.conclusion
         if predicate == TRIPLE:
             axioms = self._behind(line.conclusion)

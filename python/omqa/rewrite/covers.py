@@ -24,13 +24,16 @@ Cover = frozenset[Fragment]
 
 
 def dependencies(predicate: Predicate, theory: Theory) -> set[Predicate | Rule]:
-    """Definition 4.3.1. A rule without a body has nothing to depend on, so it counts itself."""
+    """The predicates that a predicate's facts may follow from (Definition 4.3.1).
+
+    A rule without a body has nothing to depend on, so it counts itself.
+    """
     found: set[Predicate | Rule] = {predicate}
     queue = [predicate]
-    for each in queue:
+    for needed in queue:
         checkpoint()
         for rules in (theory.linear, theory.datalog, theory.piecewise):
-            for rule in rules.get(each, ()):
+            for rule in rules.get(needed, ()):
                 new = {premise.predicate for premise in rule.body} - found
                 queue += new
                 found.update(new if rule.body else [rule])
@@ -38,22 +41,27 @@ def dependencies(predicate: Predicate, theory: Theory) -> set[Predicate | Rule]:
 
 
 def finest_cover(query: CQ, theory: Theory) -> Cover:
-    """Atoms need to stay together only where they share a variable that may be unnamed. Under
-    RDFS that leaves single atoms, where the searches of chapter 3 start."""
+    """The cover with the smallest fragments that loses no answer.
+
+    Atoms need to stay together only where they share a variable that may be unnamed. Under RDFS
+    that leaves single atoms, where the searches of chapter 3 start.
+    """
     unnamed = may_be_unnamed(query, theory)
-    terms = [unnamed.intersection(each.args) for each in query.body]
+    terms = [unnamed.intersection(atom.args) for atom in query.body]
     return _grouped(len(terms), lambda a, b: not terms[a].isdisjoint(terms[b]))
 
 
 def root_cover(query: CQ, theory: Theory) -> Cover:
     """Definition 4.4.1: atoms that depend on a common predicate are in one fragment."""
-    below = [dependencies(each.predicate, theory) for each in query.body]
+    below = [dependencies(atom.predicate, theory) for atom in query.body]
     # The definition is for DL-Lite. These keep it safe under other rules, and with owl:Thing.
-    is_lite = is_linear(theory) and not any(THING in each for each in below)
+    is_lite = is_linear(theory) and not any(THING in needed for needed in below)
     together = [] if is_lite else [fragment.own for fragment in finest_cover(query, theory)]
     return _grouped(
         len(below),
-        lambda a, b: not below[a].isdisjoint(below[b]) or any({a, b} <= each for each in together),
+        lambda a, b: (
+            not below[a].isdisjoint(below[b]) or any({a, b} <= group for group in together)
+        ),
     )
 
 
@@ -72,7 +80,7 @@ def in_order(cover: Cover) -> list[Fragment]:
 
 def fragment_query(query: CQ, fragment: Fragment) -> CQ:
     own = [query.body[at] for at in sorted(fragment.own)]
-    outside = {t for at, each in enumerate(query.body) if at not in fragment.own for t in each.args}
+    outside = {t for at, atom in enumerate(query.body) if at not in fragment.own for t in atom.args}
     head = tuple(v for v in variables(own) if v in outside or v in query.head)
     return CQ(head, tuple(query.body[at] for at in sorted(fragment.atoms)))
 

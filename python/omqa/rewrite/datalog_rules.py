@@ -13,7 +13,7 @@ from omqa.core.terms import Term, Var
 from omqa.core.theory import Theory
 from omqa.ontology.normalize import made_up
 from omqa.rewrite.existential import rewrite
-from omqa.rewrite.hierarchy import Closure, Pattern, abstract, hierarchy_of, shared_variables
+from omqa.rewrite.hierarchy import AtomPattern, Closure, abstract, hierarchy_of, shared_variables
 
 
 def adds_answers(head: tuple[Term, ...], atom: Atom, closure: Closure, theory: Theory) -> bool:
@@ -47,7 +47,7 @@ class Dependencies:
         self._context = context
         self._theory = context.knowledge.theory
         self._hierarchy = hierarchy_of(self._theory)
-        self._patterns: dict[Predicate, Pattern] = {}
+        self._patterns: dict[Predicate, AtomPattern] = {}
         # Each plain rule, with the Datalog rule that it stands for.
         self._rules: list[tuple[Rule, Rule | None]] = []
 

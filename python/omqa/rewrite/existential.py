@@ -10,7 +10,7 @@ from itertools import chain, count
 
 from omqa.core.atoms import Atom, substitute, variables
 from omqa.core.context import Context
-from omqa.core.homomorphism import Choice, Substitution, match, solve
+from omqa.core.homomorphism import MatchChoice, Substitution, match, solve
 from omqa.core.rules import CQ
 from omqa.core.terms import Term, Var
 from omqa.rewrite.budget import Budget
@@ -27,7 +27,7 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
     theory = context.knowledge.theory
     hierarchy, pieces = hierarchy_of(theory), rewriter_of(theory)
     budget = _budget(context)
-    kept: dict[CQ, _Entry] = {}
+    kept: dict[CQ, _PreparedQuery] = {}
     seen: set[CQ] = set()
     unexplored: deque[tuple[CQ, bool]] = deque()
 
@@ -37,12 +37,12 @@ def rewrite(queries: Sequence[CQ], context: Context) -> list[CQ]:
         if query in seen:
             return
         seen.add(query)
-        entry = _reduced(query, hierarchy, budget)
-        if not any(other.contains(entry, budget) for other in kept.values()):
-            for other in [other for other in kept.values() if entry.contains(other, budget)]:
+        prepared = _reduced(query, hierarchy, budget)
+        if not any(other.contains(prepared, budget) for other in kept.values()):
+            for other in [other for other in kept.values() if prepared.contains(other, budget)]:
                 del kept[other.query]
-            kept[entry.query] = entry
-            unexplored.append((entry.query, is_folded))
+            kept[prepared.query] = prepared
+            unexplored.append((prepared.query, is_folded))
 
     for query in queries:
         add(query)
@@ -66,17 +66,17 @@ def _budget(context: Context) -> Budget:
     return Budget(context.options.budget, "rewriting the query", advice)
 
 
-class _Entry:
+class _PreparedQuery:
     """A query, ready for containment tests modulo the hierarchy."""
 
     def __init__(self, query: CQ, hierarchy: Hierarchy):
         self.query = query
         self.shared = shared_variables(query)
-        self.predicates = {each.predicate for each in query.body}
-        patterns = [abstract(each, self.shared) for each in query.body]
+        self.predicates = {atom.predicate for atom in query.body}
+        patterns = [abstract(atom, self.shared) for atom in query.body]
         self.atoms = [(slots, hierarchy.closure(pattern)) for slots, pattern in patterns]
 
-    def contains(self, other: "_Entry", budget: Budget) -> bool:
+    def contains(self, other: "_PreparedQuery", budget: Budget) -> bool:
         for _, closure in self.atoms:
             if closure.by_predicate.keys().isdisjoint(other.predicates):
                 return False
@@ -87,13 +87,13 @@ class _Entry:
         known = match(self.query.head, head, {})
         if known is None:
             return False
-        choices: list[Choice] = []
+        choices: list[MatchChoice] = []
         for slots, closure in self.atoms:
             # What is shared here must be shared there, or it might be an unnamed individual.
             images = [
                 image
-                for each in body
-                for image in closure.implied_by(each)
+                for atom in body
+                for image in closure.implied_by(atom)
                 if all(term in shared or not isinstance(term, Var) for term in image)
             ]
             if not images:
@@ -102,22 +102,22 @@ class _Entry:
         return solve(choices, known) is not None
 
 
-def _reduced(query: CQ, hierarchy: Hierarchy, budget: Budget) -> _Entry:
+def _reduced(query: CQ, hierarchy: Hierarchy, budget: Budget) -> _PreparedQuery:
     """The query without the atoms that its other atoms imply."""
-    entry = _Entry(CQ(query.head, tuple(dict.fromkeys(query.body))), hierarchy)
-    while (rest := next(_smaller_bodies(entry, budget), None)) is not None:
-        entry = _Entry(CQ(query.head, rest), hierarchy)
-    return entry
+    prepared = _PreparedQuery(CQ(query.head, tuple(dict.fromkeys(query.body))), hierarchy)
+    while (rest := next(_smaller_bodies(prepared, budget), None)) is not None:
+        prepared = _PreparedQuery(CQ(query.head, rest), hierarchy)
+    return prepared
 
 
-def _smaller_bodies(entry: _Entry, budget: Budget) -> Iterator[tuple[Atom, ...]]:
-    head, body = entry.query
+def _smaller_bodies(prepared: _PreparedQuery, budget: Budget) -> Iterator[tuple[Atom, ...]]:
+    head, body = prepared.query
     for at in reversed(range(len(body))):
         rest = body[:at] + body[at + 1 :]
-        below = entry.atoms[at][1].by_predicate
-        if any(each.predicate in below for each in rest):
+        below = prepared.atoms[at][1].by_predicate
+        if any(atom.predicate in below for atom in rest):
             budget.spend(len(body))
-            if entry.maps_into(head, rest, entry.shared):
+            if prepared.maps_into(head, rest, prepared.shared):
                 yield rest
 
 

@@ -18,7 +18,7 @@ from omqa.interrupts import checkpoint
 _MOST_CACHED_PATTERNS = 1_000_000
 
 
-class Pattern(NamedTuple):
+class AtomPattern(NamedTuple):
     """A query of one atom, with its variables numbered in order of appearance."""
 
     head: tuple[Term, ...]
@@ -31,45 +31,51 @@ def numbered(position: int) -> Var:
     return Var(f"^p{position}")
 
 
-def canonical(head: Sequence[Term], atom: Atom) -> Pattern:
+def canonical(head: Sequence[Term], atom: Atom) -> AtomPattern:
     renaming: Substitution = {}
     for term in chain(head, atom.args):
         if isinstance(term, Var) and term not in renaming:
             renaming[term] = numbered(len(renaming))
-    return Pattern(substitute(head, renaming), atom.substitute(renaming))
+    return AtomPattern(substitute(head, renaming), atom.substitute(renaming))
 
 
 def shared_variables(query: CQ) -> set[Var]:
-    """Those in the head or in several atoms. Any other may match an unnamed individual unseen."""
-    uses = Counter(term for each in query.body for term in set(each.args))
+    """The variables in the head or in several atoms.
+
+    Any other may match an unnamed individual without the rest of the query noticing.
+    """
+    uses = Counter(term for atom in query.body for term in set(atom.args))
     uses.update(query.head)
     return {term for term, number in uses.items() if number > 1 and isinstance(term, Var)}
 
 
-def abstract(atom: Atom, shared: Container[Var]) -> tuple[tuple[Term, ...], Pattern]:
+def abstract(atom: Atom, shared: Container[Var]) -> tuple[tuple[Term, ...], AtomPattern]:
     """The atom's constants and shared variables, and the pattern that has them as its head."""
     slots = tuple({t: None for t in atom.args if not isinstance(t, Var) or t in shared})
     names = {term: numbered(n) for n, term in enumerate(dict.fromkeys(chain(slots, atom.args)))}
     args = tuple([names[term] for term in atom.args])
-    return slots, Pattern(tuple([names[term] for term in slots]), Atom(atom.predicate, args))
+    return slots, AtomPattern(tuple([names[term] for term in slots]), Atom(atom.predicate, args))
 
 
 class Closure:
     """The patterns whose facts give a pattern's answers, the pattern itself first."""
 
-    def __init__(self, patterns: Sequence[Pattern]):
+    def __init__(self, patterns: Sequence[AtomPattern]):
         self.patterns = patterns
 
     @cached_property
-    def by_predicate(self) -> Mapping[Predicate, Sequence[Pattern]]:
-        index: dict[Predicate, list[Pattern]] = {}
+    def by_predicate(self) -> Mapping[Predicate, Sequence[AtomPattern]]:
+        index: dict[Predicate, list[AtomPattern]] = {}
         for pattern in self.patterns:
             index.setdefault(pattern.atom.predicate, []).append(pattern)
         return index
 
-    def is_special(self, pattern: Pattern) -> bool:
-        """Whether it names an individual, and another of the patterns has all its answers.
-        With a literal that need not be so, since a mapped column matches it by value."""
+    def is_special(self, pattern: AtomPattern) -> bool:
+        """Whether a pattern is a special case that names an individual, and can be dropped.
+
+        Another of the patterns then has all its answers. With a literal that need not be so, since
+        a mapped column matches it by value.
+        """
         kinds = {term.is_literal for term in pattern.atom.args if isinstance(term, Const)}
         return kinds == {False} and any(
             other != pattern
@@ -88,16 +94,16 @@ class Closure:
 class Hierarchy:
     def __init__(self, theory: Theory):
         self.theory = theory
-        self._below: dict[Pattern, list[Pattern]] = {}
-        self._closures: dict[Pattern, Closure] = {}
+        self._below: dict[AtomPattern, list[AtomPattern]] = {}
+        self._closures: dict[AtomPattern, Closure] = {}
         self._cached_patterns = 0
 
-    def closure(self, pattern: Pattern) -> Closure:
+    def closure(self, pattern: AtomPattern) -> Closure:
         if (known := self._closures.get(pattern)) is None:
             found, queue = {pattern}, [pattern]
-            for each in queue:
+            for above in queue:
                 checkpoint()
-                for below in self.directly_below(each):
+                for below in self.directly_below(above):
                     if below not in found:
                         found.add(below)
                         queue.append(below)
@@ -108,7 +114,7 @@ class Hierarchy:
             known = self._closures[pattern] = Closure(queue)
         return known
 
-    def directly_below(self, pattern: Pattern) -> list[Pattern]:
+    def directly_below(self, pattern: AtomPattern) -> list[AtomPattern]:
         if (known := self._below.get(pattern)) is None:
             predicate = pattern.atom.predicate
             known = self._below[pattern] = [
@@ -121,10 +127,10 @@ class Hierarchy:
         return known
 
 
-def _resolve(pattern: Pattern, rule: Rule, concluded: Atom) -> Pattern | None:
+def _resolve(pattern: AtomPattern, rule: Rule, concluded: Atom) -> AtomPattern | None:
     (premise,) = rule.body
     if concluded.args == premise.args and len(premise.args) == 1 and type(premise.args[0]) is Var:
-        return Pattern(pattern.head, Atom(premise.predicate, pattern.atom.args))
+        return AtomPattern(pattern.head, Atom(premise.predicate, pattern.atom.args))
     unifier = unify(zip(concluded.args, pattern.atom.args, strict=True))
     if unifier is None:
         return None

@@ -26,12 +26,12 @@ from omqa.rewrite.budget import Budget
 from omqa.rewrite.horn_paths import Paths
 
 # Up to this many conditions are a query each, which subsumption can then drop. More get a name.
-_MOST_SPELLED_OUT = 3
+_MOST_UNFOLDED = 3
 _ALWAYS: Sequence[Condition] = (frozenset(),)
 
 
 def horn_steps(query: CQ, theory: Theory, budget: Budget | None = None) -> Iterator[CQ]:
-    """All the rewritings, of any number of steps: they need no second call."""
+    """The rewritings of a query by folding, in any number of steps: they need no second call."""
     if theory.forest is not None and not set(query.head).issuperset(variables(query.body)):
         budget = budget or Budget(Options().budget, "rewriting the query", "It has many variables.")
         yield from _Folder(theory.forest, budget).rewritings(query)
@@ -44,7 +44,7 @@ class _State(NamedTuple):
     """The variables that have gone as far up as they can without meeting a neighbour."""
 
     def substitute(self, mapping: Substitution) -> "_State":
-        body = frozenset(each.substitute(mapping) for each in self.body)
+        body = frozenset(atom.substitute(mapping) for atom in self.body)
         risen = self.risen.difference(mapping, mapping.values())
         return _State(substitute(self.head, mapping), body, risen)
 
@@ -66,16 +66,16 @@ class _Folder:
     def rewritings(self, query: CQ) -> Iterator[CQ]:
         reachable([_State(query.head, frozenset(query.body))], self._steps)
         for folded in self._folded:
-            yield from self._spelled_out(folded)
+            yield from self._unfolded(folded)
 
     def _steps(self, state: _State) -> Iterator[_State]:
-        uses = Counter(term for each in state.body for term in each.args)
+        uses = Counter(term for atom in state.body for term in atom.args)
         free = {t for t in uses if isinstance(t, Var) and t not in state.head}
         lone = {variable for variable in free if uses[variable] == 1}
         for leaf in sorted(free - state.risen):
             self._budget.spend()
-            atoms = sorted(each for each in state.body if leaf in each.args)
-            if all(len(each.args) <= 2 for each in atoms):
+            atoms = sorted(atom for atom in state.body if leaf in atom.args)
+            if all(len(atom.args) <= 2 for atom in atoms):
                 yield from self._by_shortcuts(state, leaf, atoms, lone)
                 for step in self._folds(state, leaf, atoms, lone):
                     self._folded[CQ(step.head, tuple(sorted(step.body)))] = None
@@ -84,7 +84,8 @@ class _Folder:
     def _by_shortcuts(
         self, state: _State, leaf: Var, atoms: Sequence[Atom], lone: set[Var]
     ) -> Iterator[_State]:
-        """A neighbour may also be a constant that the leaf points to, or the leaf itself."""
+        """The states in which a neighbour is a constant that the leaf points to, or the leaf
+        itself."""
         for edge in filter(is_edge, atoms):
             end = other_end(leaf, edge)
             if isinstance(end, Var) and not self._dangling(edge, leaf, lone):
@@ -105,21 +106,21 @@ class _Folder:
     ) -> Iterator[_State]:
         # Each atom is a concept of the leaf, or an edge towards its parent.
         readings: list[list[Label | Atom]] = []
-        for each in atoms:
-            end = other_end(leaf, each) if len(each.args) == 2 else leaf
+        for atom in atoms:
+            end = other_end(leaf, atom) if len(atom.args) == 2 else leaf
             if end == leaf:
-                readings.append([self._label(each.substitute({leaf: X}))])
-            elif concept := self._dangling(each, leaf, lone):
+                readings.append([self._label(atom.substitute({leaf: X}))])
+            elif concept := self._dangling(atom, leaf, lone):
                 readings.append([self._label(concept)])
             else:
                 # The hierarchy folds a leaf that has nothing but one edge.
-                readings.append([] if self._dangling(each, end, lone) else [each])
+                readings.append([] if self._dangling(atom, end, lone) else [atom])
                 if isinstance(end, Const):
-                    readings[-1].append(self._label(each.substitute({leaf: X})))
+                    readings[-1].append(self._label(atom.substitute({leaf: X})))
         rest = state.body.difference(atoms)
-        for reading in product(*([each for each in ways if each] for ways in readings)):
-            edges = frozenset(each for each in reading if isinstance(each, Atom))
-            label = self._all_of([each for each in reading if not isinstance(each, Atom)])
+        for reading in product(*([way for way in ways if way] for ways in readings)):
+            edges = frozenset(part for part in reading if isinstance(part, Atom))
+            label = self._all_of([part for part in reading if not isinstance(part, Atom)])
             for (ends, walks), conditions in self._parents(leaf, edges, label).items():
                 body = rest | walks | {self._name(conditions)(leaf)}
                 if not ends:
@@ -130,7 +131,10 @@ class _Folder:
     def _parents(
         self, leaf: Var, edges: frozenset[Atom], label: Label
     ) -> dict[tuple[frozenset[Term], frozenset[Atom]], list[Condition]]:
-        """The conditions on an ancestor, by the neighbours that it is and the walks that go on."""
+        """The conditions under which an ancestor has such a leaf below it.
+
+        They are grouped by the neighbours that the ancestor must be, and by the walks that go on.
+        """
         found: dict[tuple[frozenset[Term], frozenset[Atom]], list[Condition]] = {}
         pending = [(edges, label)]
         while pending:
@@ -197,26 +201,26 @@ class _Folder:
             self._forest.definitions[name] = list(filter(None, map(without_nominals, rules)))
         return name
 
-    def _spelled_out(self, query: CQ) -> Iterator[CQ]:
+    def _unfolded(self, query: CQ) -> Iterator[CQ]:
         rules = self._forest.definitions
         few = [
-            each
-            for each in query.body
-            if each.predicate in self._named and len(rules[each.predicate]) <= _MOST_SPELLED_OUT
-        ][:_MOST_SPELLED_OUT]
-        for chosen in product(*(rules[each.predicate] for each in few)):
-            body = [each for each in query.body if each not in few]
+            atom
+            for atom in query.body
+            if atom.predicate in self._named and len(rules[atom.predicate]) <= _MOST_UNFOLDED
+        ][:_MOST_UNFOLDED]
+        for chosen in product(*(rules[atom.predicate] for atom in few)):
+            body = [atom for atom in query.body if atom not in few]
             pairs: list[tuple[Term, Term]] = []
             for named, rule in zip(few, chosen, strict=True):
-                body += (each.substitute({X: named.args[0]}) for each in rule.body)
+                body += (atom.substitute({X: named.args[0]}) for atom in rule.body)
                 pairs += ((named.args[0], term) for term in rule.head[0].args if term != X)
             if (unifier := unify(pairs)) is not None:
-                atoms = dict.fromkeys(each.substitute(unifier) for each in body)
+                atoms = dict.fromkeys(atom.substitute(unifier) for atom in body)
                 yield CQ(substitute(query.head, unifier), tuple(atoms))
 
 
 def _least(conditions: Sequence[Condition]) -> list[Condition]:
-    """Those that include no other."""
+    """The minimal conditions: those that include no other."""
     if len(conditions) < 2:
         return list(conditions)
     if frozenset() in conditions:

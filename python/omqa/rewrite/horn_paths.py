@@ -38,7 +38,7 @@ def _after(automaton: Automaton, state: int) -> Sequence[int]:
 class Paths:
     def __init__(self, forest: Forest):
         self._forest = forest
-        self._walks = {p: _Walk(p, 0, each.finals) for p, each in forest.automata.items()}
+        self._walks = {p: _Walk(p, 0, automaton.finals) for p, automaton in forest.automata.items()}
         self._names = {walk: predicate for predicate, walk in self._walks.items()}
 
     def to_parent(self, edge: Atom, child: Var, roles: frozenset[Role]) -> set[Atom | None]:

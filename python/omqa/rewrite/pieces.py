@@ -55,18 +55,18 @@ class PieceRewriter:
         if not self._theory.piecewise and shared.issubset(query.head):
             return
         slots, ways = [], []
-        for each in query.body:
-            terms, pattern = abstract(each, shared)
+        for atom in query.body:
+            terms, pattern = abstract(atom, shared)
             slots.append(terms)
             ways.append(self.ways_of(self.hierarchy.closure(pattern)))
-        search = _Search(query, slots, ways, budget)
+        search = _PieceSearch(query, slots, ways, budget)
         for rule, pieces in search.single_pieces(shared).items():
             for piece in search.combined(rule, pieces):
                 # Unified again, so that the query's variables keep their names.
                 pairs = [(own, theirs) for theirs, own in piece.pairs]
                 unifier = unify(pairs, keep=shared.__contains__) or {}
-                kept = [each for at, each in enumerate(query.body) if at not in piece.atoms]
-                body = tuple(each.substitute(unifier) for each in (*kept, *rule.body))
+                kept = [other for at, other in enumerate(query.body) if at not in piece.atoms]
+                body = tuple(conjunct.substitute(unifier) for conjunct in (*kept, *rule.body))
                 yield CQ(substitute(query.head, unifier), body)
 
     def ways_of(self, closure: Closure) -> Ways:
@@ -103,7 +103,7 @@ class PieceRewriter:
                     if concluded.predicate == predicate and rule.existentials:
                         yield rule, concluded
         for rule in self._theory.piecewise.get(predicate, ()):
-            yield from ((rule, each) for each in rule.head if each.predicate == predicate)
+            yield from ((rule, atom) for atom in rule.head if atom.predicate == predicate)
 
     @cached_property
     def _unnamed_things(self) -> list[tuple[Rule, Atom]]:
@@ -132,13 +132,13 @@ def is_linear(theory: Theory) -> bool:
 
 
 def may_be_unnamed(query: CQ, theory: Theory) -> set[Var]:
-    """The shared variables, but for those that some atom shows to be named."""
+    """The shared variables that may match an unnamed individual, as far as single atoms tell."""
     candidates = shared_variables(query).difference(query.head)
     if is_linear(theory):
         rewriter = rewriter_of(theory)
-        for each in query.body:
-            for variable in candidates.intersection(each.args):
-                slots, pattern = abstract(each, {variable})
+        for atom in query.body:
+            for variable in candidates.intersection(atom.args):
+                slots, pattern = abstract(atom, {variable})
                 ways = rewriter.ways_of(rewriter.hierarchy.closure(pattern)).unnamed
                 at = slots.index(variable)
                 if not any(
@@ -160,7 +160,7 @@ def _piece_unifier(rule: Rule, pairs: Pairs, answers: Sequence[Term]) -> Substit
     return unifier
 
 
-class _Search(NamedTuple):
+class _PieceSearch(NamedTuple):
     query: CQ
     slots: Sequence[tuple[Term, ...]]
     ways: Sequence[Ways]

@@ -13,7 +13,7 @@ from omqa.core.homomorphism import unify
 from omqa.core.rules import CQ
 from omqa.core.terms import INDIVIDUAL_TAGS, Const, Term, Var
 from omqa.rewrite.datalog_rules import adds_answers
-from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of, numbered, shared_variables
+from omqa.rewrite.hierarchy import AtomPattern, abstract, hierarchy_of, numbered, shared_variables
 from omqa.rewrite.triples import unfold_triple
 
 
@@ -66,7 +66,7 @@ def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
     return Union(tuple(term for term in slots if isinstance(term, Var)), tuple(branches))
 
 
-def _with_constants(pattern: Pattern, constants: Mapping[int, Const]) -> Pattern | None:
+def _with_constants(pattern: AtomPattern, constants: Mapping[int, Const]) -> AtomPattern | None:
     """The pattern with constants for these places of its head, which leave the head."""
     if not constants:
         return pattern
@@ -74,7 +74,7 @@ def _with_constants(pattern: Pattern, constants: Mapping[int, Const]) -> Pattern
     if (unifier := unify((head[at], term) for at, term in constants.items())) is None:
         return None
     rest = (term for at, term in enumerate(head) if at not in constants)
-    return Pattern(substitute(rest, unifier), atom.substitute(unifier))
+    return AtomPattern(substitute(rest, unifier), atom.substitute(unifier))
 
 
 def _test(atom: Atom, context: Context, is_bound: bool) -> tuple[Goal, ...]:

@@ -16,13 +16,13 @@ from omqa.core.terms import BLANK, Const
 from omqa.dl.bounds import Bounds, compute_bounds, possible_answers
 from omqa.dl.certain import certain_answers, consult, is_dormant
 from omqa.dl.checks import Checks, plan_checks
-from omqa.dl.fragment import Fragment
+from omqa.dl.fragment import DlFragment
 from omqa.dl.konclude import Konclude
 from omqa.dl.output import answer_rows
 from omqa.dl.process import Limits
 from omqa.dl.question import Question, read_question
 from omqa.dl.reasoning import Inconsistent, Reasoning
-from omqa.dl.tables import NO_ROWS, Rows
+from omqa.dl.tables import NO_ROWS, RowSet
 from omqa.errors import LimitExceeded, Message, NotSupported, ParseError, required
 from omqa.ontology.gaps import axiom_text, gaps_for
 from omqa.server.entry import say
@@ -54,7 +54,7 @@ class _Asked(NamedTuple):
         rewriting = partial(_rewritten, self)
         return compute_bounds(self.question, self.working.reasoning, extend, rewriting)
 
-    def statement(self, known: Rows, possible: Rows | None = None) -> str:
+    def statement(self, known: RowSet, possible: RowSet | None = None) -> str:
         tables, question = self.working.reasoning.tables, self.question
         return answer_rows(tables, question, self.options.terms, known, possible)
 
@@ -102,7 +102,7 @@ def _confirm(reasoning: Reasoning) -> None:
     unchecked = list(reasoning.ontology.ignored)
     next(reasoning.upper_bounds(()))
     if not reasoning.models:
-        fragment = Fragment(reasoning.ontology)
+        fragment = DlFragment(reasoning.ontology)
         if not reasoning.is_confirmed:
             consult(reasoning, _reasoner(), fragment, Checks(), ())
         active = [each for each in fragment.left_out if not is_dormant(each, reasoning)]
@@ -156,7 +156,7 @@ def _reasoner() -> Konclude:
     return Konclude(program, Limits(seconds, megabytes))
 
 
-def _rewritten(asked: _Asked, union: Sequence[CQ]) -> tuple[Rows, bool]:
+def _rewritten(asked: _Asked, union: Sequence[CQ]) -> tuple[RowSet, bool]:
     """What omqa_answer finds, provided that it reads the state that was copied."""
     snapshot, tables = asked.working.snapshot, asked.working.reasoning.tables
     context = Context(snapshot, Options(budget=asked.options.budget))
@@ -182,4 +182,4 @@ def _rewritten(asked: _Asked, union: Sequence[CQ]) -> tuple[Rows, bool]:
     copied = asked.working.version or snapshot.version
     if open_snapshot(snapshot.kb).version != copied:
         return NO_ROWS, False
-    return Rows(stamp, size), is_exact
+    return RowSet(stamp, size), is_exact

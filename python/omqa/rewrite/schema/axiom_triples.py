@@ -10,8 +10,8 @@ from omqa.core.namespaces import STANDARD_PREFIXES, XSD
 from omqa.core.owl import Owl
 from omqa.core.terms import BLANK, Const, iri
 
-Triple = tuple[Const, Const, Const]
-_Part = Owl | Const | int
+SchemaTriple = tuple[Const, Const, Const]
+_Argument = Owl | Const | int
 
 # Kinds are written here without the words Object, Data and Annotation, which RDF leaves out.
 _DECLARED = {
@@ -67,26 +67,26 @@ def _bare(kind: str) -> str:
     return kind.replace("Object", "").replace("Data", "").replace("Annotation", "")
 
 
-def axiom_triples(axiom: Owl) -> list[Triple]:
-    """The labels of blank nodes depend on the axiom alone, so that every query sees the same.
+def axiom_triples(axiom: Owl) -> list[SchemaTriple]:
+    """An axiom's triples. Blank node labels depend on the axiom alone, so all queries agree.
 
     >>> for triple in axiom_triples(Owl("ObjectPropertyRange", (iri("sells"), iri("Car")))):
     ...     print(*triple)
     <sells> <http://www.w3.org/2000/01/rdf-schema#range> <Car>
     """
-    writer = _Writer(axiom)
+    writer = _TripleWriter(axiom)
     writer.axiom(_bare(axiom.kind), axiom.args)
     return writer.triples
 
 
-class _Writer:
+class _TripleWriter:
     def __init__(self, axiom: Owl):
-        self.triples: list[Triple] = []
+        self.triples: list[SchemaTriple] = []
         self._axiom = axiom
         self._stem = ""
         self._blanks = 0
 
-    def axiom(self, kind: str, args: Sequence[_Part]) -> None:
+    def axiom(self, kind: str, args: Sequence[_Argument]) -> None:
         if kind == "Declaration":
             entity = cast(Owl, args[0])
             if entity.kind in _DECLARED:
@@ -98,7 +98,7 @@ class _Writer:
         elif kind in _GROUPS and len(args) > 2:
             self._add(self._blank(_GROUPS[kind]), "owl:members", self._list(args))
         elif kind in _MUTUAL:
-            for one, other in permutations([self._node(each) for each in args], 2):
+            for one, other in permutations([self._node(operand) for operand in args], 2):
                 self._add(one, _MUTUAL[kind], other)
         elif kind in _CHARACTERISTICS:
             self._add(args[0], "rdf:type", _name(f"owl:{kind}"))
@@ -116,7 +116,7 @@ class _Writer:
             self._add(node, "owl:sourceIndividual", args[1])
             self._add(node, "owl:targetValue" if is_value else "owl:targetIndividual", args[2])
 
-    def _node(self, part: _Part) -> Const:
+    def _node(self, part: _Argument) -> Const:
         if isinstance(part, Const):
             return part
         if isinstance(part, int):
@@ -145,7 +145,7 @@ class _Writer:
             self._add(node, keyword, args[-1] if args[1:] else Const("true", XSD + "boolean"))
         return node
 
-    def _cardinality(self, kind: str, args: Sequence[_Part], is_data: bool) -> Const:
+    def _cardinality(self, kind: str, args: Sequence[_Argument], is_data: bool) -> Const:
         node = self._blank("owl:Restriction")
         bound = kind.removesuffix("Cardinality").removeprefix("Exact")
         keyword = f"{bound}{'Qualified' if args[2:] else ''}Cardinality"
@@ -155,7 +155,7 @@ class _Writer:
             self._add(node, "owl:onDataRange" if is_data else "owl:onClass", args[2])
         return node
 
-    def _restricted_datatype(self, args: Sequence[_Part]) -> Const:
+    def _restricted_datatype(self, args: Sequence[_Argument]) -> Const:
         node, facets = self._blank("rdfs:Datatype"), []
         for facet, value in zip(args[1::2], args[2::2], strict=True):
             facets.append(self._blank())
@@ -164,7 +164,7 @@ class _Writer:
         self._add(node, "owl:withRestrictions", self._list(facets))
         return node
 
-    def _list(self, members: Sequence[_Part]) -> Const:
+    def _list(self, members: Sequence[_Argument]) -> Const:
         rest = _name("rdf:nil")
         for member in reversed(members):
             cell = self._blank()
@@ -181,5 +181,5 @@ class _Writer:
             self._add(node, "rdf:type", _name(class_name))
         return node
 
-    def _add(self, subject: _Part, predicate: str, value: _Part) -> None:
+    def _add(self, subject: _Argument, predicate: str, value: _Argument) -> None:
         self.triples.append((self._node(subject), _name(predicate), self._node(value)))

@@ -38,24 +38,28 @@ class Expansion:
 
     def _by_schema(self, query: CQ, most: int) -> Iterator[CQ]:
         """Solve a pattern that only the schema can match, if that tells another pattern more."""
-        patterns = [each for each in query.body if each.predicate == TRIPLE]
-        for pattern in sorted(patterns, key=lambda each: len(variables([each]))):
+        patterns = [atom for atom in query.body if atom.predicate == TRIPLE]
+        for pattern in sorted(patterns, key=lambda atom: len(variables([atom]))):
             own = variables([pattern])
-            others = variables(each for each in patterns if each != pattern)
+            others = variables(other for other in patterns if other != pattern)
             if len(own) != 1 or own[0] not in others or not is_schema_only(pattern, self._context):
                 continue
             if len(rows := schema_rows(pattern, own, self._graph)) <= most:
-                rest = CQ(query.head, tuple(each for each in query.body if each != pattern))
+                rest = CQ(query.head, tuple(atom for atom in query.body if atom != pattern))
                 for (value,) in rows:
                     yield from self._by_schema(_plain(rest, {own[0]: value}), most // len(rows))
                 return
         yield query
 
     def _for_unnamed(self, query: CQ, settled: frozenset[Atom]) -> Iterator[CQ]:
-        """The `settled` patterns are to share named terms only."""
+        """The query, and a copy for each predicate by which a pattern may share an unnamed
+        individual.
+
+        The `settled` patterns are to share named terms only.
+        """
         self._budget.spend(len(query.body))
-        patterns = [each for each in query.body if each.predicate == TRIPLE]
-        pattern = next((each for each in patterns if each not in settled), None)
+        patterns = [atom for atom in query.body if atom.predicate == TRIPLE]
+        pattern = next((atom for atom in patterns if atom not in settled), None)
         reach = reach_of(self._context) if patterns else None
         if pattern is None or reach is None or not reach.unnamed:
             yield query
@@ -65,8 +69,8 @@ class Expansion:
         yield from self._for_unnamed(query, settled | {pattern})
 
         subject, _, value = pattern.args
-        named = {*query.head, *(each.args[1] for each in patterns)}
-        named.update(term for each in settled for term in each.args)
+        named = {*query.head, *(atom.args[1] for atom in patterns)}
+        named.update(term for atom in settled for term in atom.args)
         shared = shared_variables(query) | ({subject} if subject == value else set())
         ranges |= ranges_of_constants((subject, value), self._context)
         ranges |= {term: ranges.get(term, ANYTHING) & NAMED for term in named}
@@ -83,13 +87,13 @@ class Expansion:
                 unifier = unify([*reading.unifier.items(), (reading.name, iri(predicate.name))])
                 if unifier is not None:
                     chosen = Atom(predicate, reading.args)
-                    body = tuple(chosen if each == pattern else each for each in query.body)
-                    done = frozenset(each.substitute(unifier) for each in settled)
+                    body = tuple(chosen if atom == pattern else atom for atom in query.body)
+                    done = frozenset(atom.substitute(unifier) for atom in settled)
                     yield from self._for_unnamed(_plain(CQ(query.head, body), unifier), done)
 
 
 def _plain(query: CQ, values: Substitution | None = None) -> CQ:
     """The query with the values put in, and plain atoms for the patterns that now are such."""
-    atoms = (each.substitute(values or {}) for each in query.body)
-    body = (triple_atom(*each.args) if each.predicate == TRIPLE else each for each in atoms)
+    atoms = (atom.substitute(values or {}) for atom in query.body)
+    body = (triple_atom(*atom.args) if atom.predicate == TRIPLE else atom for atom in atoms)
     return CQ(substitute(query.head, values or {}), tuple(dict.fromkeys(body)))

@@ -14,7 +14,7 @@ from omqa.core.theory import Theory
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.rewrite.schema import vocabulary as words
-from omqa.rewrite.schema.axiom_triples import Triple, axiom_triples
+from omqa.rewrite.schema.axiom_triples import SchemaTriple, axiom_triples
 from omqa.rewrite.schema.reach import TESTS
 from omqa.rewrite.schema.taxonomy import SUBJECT, VALUE, generic, taxonomy_of
 
@@ -32,7 +32,7 @@ _SORTS = {
 }
 
 
-class _Relation:
+class _PairIndex:
     """Pairs, indexed from an end when first asked from it."""
 
     def __init__(self) -> None:
@@ -57,8 +57,8 @@ class _Statements:
 
     def __init__(self, documents: Mapping[str | None, Sequence[Axiom]]):
         self.documents = documents
-        self.relations: dict[Const, _Relation] = {}
-        self.definitions = _Relation()
+        self.relations: dict[Const, _PairIndex] = {}
+        self.definitions = _PairIndex()
         declared: set[Const] = set()
         described: list[Pair] = []
         for name, axioms in documents.items():
@@ -71,19 +71,19 @@ class _Statements:
                 checkpoint()
                 for subject, predicate, value in self._triples(axiom, owners):
                     if predicate not in self.relations:
-                        self.relations[predicate] = _Relation()
+                        self.relations[predicate] = _PairIndex()
                     self.relations[predicate].pairs[subject, value] = None
                     if axiom.kind == "Declaration":
                         declared.add(subject)
-                        self.definitions.pairs.update({(subject, each): None for each in owners})
+                        self.definitions.pairs.update({(subject, owner): None for owner in owners})
                     elif (
                         subject.tag == IRI and subject not in owners and "Assert" not in axiom.kind
                     ):
-                        described += [(subject, each) for each in owners]
+                        described += [(subject, owner) for owner in owners]
         self.definitions.pairs.update({pair: None for pair in described if pair[0] not in declared})
 
     @staticmethod
-    def _triples(axiom: Owl, owners: Sequence[Const]) -> Sequence[Triple]:
+    def _triples(axiom: Owl, owners: Sequence[Const]) -> Sequence[SchemaTriple]:
         first = axiom.args[0] if axiom.args else None
         if axiom.kind == "Ontology" and isinstance(first, Const):
             return [(first, words.TYPE, iri(OWL + "Ontology"))]
@@ -100,14 +100,17 @@ _statements: WeakKeyDictionary[Theory, _Statements] = WeakKeyDictionary()
 
 
 class SchemaGraph:
-    """A pattern that names its property also gets the triples that are true of every schema, such
-    as `A rdfs:subClassOf A`. A variable property does not: they would bury the others."""
+    """Matches triple patterns against the schema.
+
+    A pattern that names its property also gets the triples that are true of every schema, such as
+    `A rdfs:subClassOf A`. A variable property does not: they would bury the others.
+    """
 
     def __init__(self, context: Context):
         self._context = context
         self._knowledge = context.knowledge
 
-    def matching(self, pattern: Atom) -> list[Triple]:
+    def matching(self, pattern: Atom) -> list[SchemaTriple]:
         """The triples that agree with the pattern's constants."""
         subject, predicate, value = map(_end, pattern.args)
         if predicate is None:
@@ -173,17 +176,17 @@ class SchemaGraph:
             return []
         predicates = [Predicate(only.text, arity)] if only else self._predicates
         names = [
-            iri(each.name)
-            for each in predicates
-            if each.arity == arity and each in self._predicates
-            if not each.is_internal and each not in TESTS
+            iri(predicate.name)
+            for predicate in predicates
+            if predicate.arity == arity and predicate in self._predicates
+            if not predicate.is_internal and predicate not in TESTS
         ]
         return [name for name in names if name not in words.SCHEMA_CLASSES]
 
     def _above(self, name: Const, arity: int, inverted: bool = False) -> list[Const]:
         args = (VALUE, SUBJECT) if inverted else (SUBJECT, VALUE)[:arity]
         above = taxonomy_of(self._context, arity).above(generic(name, arity))
-        return [iri(each.predicate.name) for each in above if each.args == args]
+        return [iri(atom.predicate.name) for atom in above if atom.args == args]
 
     def _ordered(
         self, lower: End, upper: End, arity: int, inverted: bool = False
@@ -192,16 +195,19 @@ class SchemaGraph:
         if upper and not lower:
             below = taxonomy_of(self._context, arity).perhaps_below(generic(upper, arity))
             if below is not None:
-                candidates = list({iri(each.predicate.name): None for each in below})
+                candidates = list({iri(atom.predicate.name): None for atom in below})
         for name in self._names(arity, lower) if candidates is None else candidates:
             checkpoint()
             above = self._above(name, arity, inverted)
-            yield from ((name, each) for each in above if each != name and upper in (None, each))
+            yield from (
+                (name, higher) for higher in above if higher != name and upper in (None, higher)
+            )
 
     def _inherited_expressions(
         self, lower: End, predicate: Const, upper: End, arity: int
     ) -> Iterator[Pair]:
-        """Such as the restrictions that are stated of a superclass."""
+        """Names with the expressions that they inherit, such as the restrictions of a
+        superclass."""
         if upper and upper.tag != BLANK:
             return
         if lower:
@@ -232,12 +238,12 @@ class SchemaGraph:
     def _imports(self, importer: End, imported: End) -> Iterator[Pair]:
         for start in {s: None for s, _ in self._stated.matching(importer, words.IMPORTS, None)}:
             reached = [start]
-            for each in reached:
+            for ontology in reached:
                 checkpoint()
-                for _, further in self._stated.matching(each, words.IMPORTS, None):
+                for _, further in self._stated.matching(ontology, words.IMPORTS, None):
                     if further not in reached:
                         reached.append(further)
-            yield from ((start, each) for each in reached[1:] if imported in (None, each))
+            yield from ((start, target) for target in reached[1:] if imported in (None, target))
 
 
 def _end(term: Term) -> End:

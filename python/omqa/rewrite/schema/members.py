@@ -18,12 +18,12 @@ from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.plan.bundles import FactBundle, RowBundle, can_bundle
 from omqa.rewrite.existential import rewrite
-from omqa.rewrite.hierarchy import Pattern, abstract, hierarchy_of
+from omqa.rewrite.hierarchy import AtomPattern, abstract, hierarchy_of
 from omqa.rewrite.schema.graph import MOST_ROWS
 from omqa.rewrite.schema.reach import ANYTHING, TESTS, reach_of
 from omqa.rewrite.unfold import unfold
 
-Sources = dict[Pattern, list[Const]]
+Sources = dict[AtomPattern, list[Const]]
 
 _KEY, _NAME = Var("^source"), Var("^name")
 # With more sources than this in a shared table, they become one atom.
@@ -76,7 +76,7 @@ def one_of(args: tuple[Term, ...], rows: Sequence[tuple[Const, ...]], context: C
 
 
 def _sources(
-    predicates: Sequence[Predicate], pattern: Pattern, ranges: Sequence[int], context: Context
+    predicates: Sequence[Predicate], pattern: AtomPattern, ranges: Sequence[int], context: Context
 ) -> Sources:
     """The patterns that can give any of the predicates a fact, with the names of those."""
     hierarchy, reach = hierarchy_of(context.knowledge.theory), reach_of(context)
@@ -84,7 +84,7 @@ def _sources(
     sources: Sources = {}
     size = 0
     for predicate in predicates:
-        below = hierarchy.closure(Pattern(pattern.head, Atom(predicate, pattern.atom.args)))
+        below = hierarchy.closure(AtomPattern(pattern.head, Atom(predicate, pattern.atom.args)))
         named = iri(predicate.name)
         for source in below.patterns:
             if source.atom.predicate in possible or Const in map(type, source.head):
@@ -108,7 +108,7 @@ def _take_bundles(
     knowledge = context.knowledge
     if not can_bundle(context):
         return
-    alike: dict[object, list[Pattern]] = {}
+    alike: dict[object, list[AtomPattern]] = {}
     for source in sources:
         checkpoint()
         head, (predicate, args) = source
@@ -123,16 +123,18 @@ def _take_bundles(
             yield Conjunction((*fixed.head, _NAME), (bundle(*fixed.atom.args, _NAME, _KEY),))
 
 
-def _with_constants(source: Pattern, slots: Sequence[Term]) -> Pattern | None:
+def _with_constants(source: AtomPattern, slots: Sequence[Term]) -> AtomPattern | None:
     """With the slots' constants moved from the head into the atom."""
     pairs = list(zip(source.head, slots, strict=True))
     if (unifier := unify(pair for pair in pairs if isinstance(pair[1], Const))) is None:
         return None
     kept = (term for term, slot in pairs if isinstance(slot, Var))
-    return Pattern(substitute(kept, unifier), source.atom.substitute(unifier))
+    return AtomPattern(substitute(kept, unifier), source.atom.substitute(unifier))
 
 
-def _branches(source: Pattern, slots: Sequence[Term], context: Context) -> Iterator[Conjunction]:
+def _branches(
+    source: AtomPattern, slots: Sequence[Term], context: Context
+) -> Iterator[Conjunction]:
     """How one pattern holds other than through the hierarchy. Heads have the slots' variables."""
     if (fixed := _with_constants(source, slots)) is None:
         return

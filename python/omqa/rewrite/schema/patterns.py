@@ -15,7 +15,7 @@ from omqa.rewrite.schema.reach import ANYTHING, NAMED, TESTS, Ranges, ranges_of_
 from omqa.rewrite.schema.vocabulary import SCHEMA_CLASSES, SCHEMA_PROPERTIES, TYPE
 
 
-class Reading(NamedTuple):
+class PatternReading(NamedTuple):
     """A triple pattern taken as a class atom, or as a property atom."""
 
     unifier: Substitution
@@ -23,33 +23,37 @@ class Reading(NamedTuple):
     args: tuple[Term, ...]
 
     def predicates(self, ranges: Ranges, context: Context) -> list[Predicate]:
-        """Those that the name may stand for, if each argument is in its range."""
+        """The predicates that the name may stand for, if each argument is in its range."""
         values = reach_of(context).values
         arity = len(self.args)
         if isinstance(self.name, Var):
-            candidates = [each for each in values if each.arity == arity]
+            candidates = [predicate for predicate in values if predicate.arity == arity]
         else:
             candidates = [Predicate(self.name.text, arity)] if self.name.tag == IRI else []
         for at, term in enumerate(self.args):
             checkpoint()
             allowed = ranges.get(term, ANYTHING)
             candidates = [p for p in candidates if p in values and values[p][at] & allowed]
-        return [each for each in candidates if not each.is_internal and each not in TESTS]
+        return [
+            predicate
+            for predicate in candidates
+            if not predicate.is_internal and predicate not in TESTS
+        ]
 
 
-def readings(pattern: Atom) -> Iterator[Reading]:
+def readings(pattern: Atom) -> Iterator[PatternReading]:
     subject, predicate, value = pattern.args
     if (unifier := unify([(predicate, TYPE)])) is not None:
         member, name = substitute((subject, value), unifier)
-        yield Reading(unifier, name, (member,))
-    yield Reading({}, predicate, (subject, value))
+        yield PatternReading(unifier, name, (member,))
+    yield PatternReading({}, predicate, (subject, value))
 
 
 def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Context) -> Union:
     """The goal for a pattern whose `shared` variables stand for named terms."""
     kept = tuple(v for v in variables([pattern]) if v in shared or pattern.args.count(v) > 1)
     # Rewriting makes up predicates of which the reach knows nothing.
-    ranges = reach_of(context).ranges(each for each in beside if not each.predicate.is_internal)
+    ranges = reach_of(context).ranges(atom for atom in beside if not atom.predicate.is_internal)
     if ranges is None:
         return Union(kept, ())
     ranges |= {variable: ranges.get(variable, ANYTHING) & NAMED for variable in kept}
@@ -61,7 +65,7 @@ def matches(pattern: Atom, shared: set[Var], beside: Sequence[Atom], context: Co
         for other in beside:
             if variables([other]) == [reading.name] and is_schema_only(other, context):
                 names = {row[0].text for row in schema_rows(other, variables([other]), graph)}
-                predicates = [each for each in predicates if each.name in names]
+                predicates = [predicate for predicate in predicates if predicate.name in names]
         branches += _facts(reading, predicates, kept, ranges, context)
     if rows := schema_rows(pattern, kept, graph):
         branches.append(Conjunction(kept, (one_of(kept, rows, context),) if kept else ()))
@@ -95,7 +99,7 @@ def schema_rows(pattern: Atom, kept: Sequence[Var], graph: SchemaGraph) -> list[
 
 
 def _facts(
-    reading: Reading,
+    reading: PatternReading,
     predicates: Sequence[Predicate],
     kept: tuple[Var, ...],
     ranges: Ranges,

@@ -34,7 +34,7 @@ Ranges = dict[Term, int]
 
 
 def rules_of(theory: Theory) -> Collection[Rule]:
-    """Each rule once."""
+    """All the rules of a theory, each once."""
     found: dict[Rule, None] = {}
     for group in (theory.linear, theory.datalog, theory.piecewise):
         for rules in group.values():
@@ -134,7 +134,7 @@ def _rules_by_premise(theory: Theory) -> dict[Predicate | None, list[Rule]]:
     if theory not in _by_premise:
         index: dict[Predicate | None, list[Rule]] = {}
         for rule in rules_of(theory):
-            for premise in dict.fromkeys(each.predicate for each in rule.body) or [None]:
+            for premise in dict.fromkeys(atom.predicate for atom in rule.body) or [None]:
                 index.setdefault(premise, []).append(rule)
         _by_premise[theory] = index
     return _by_premise[theory]

@@ -29,7 +29,10 @@ _THROUGH_INDIVIDUALS = Message(
 
 
 class Taxonomy:
-    """Over atoms about SUBJECT if the arity is 1, and about SUBJECT and VALUE if it is 2."""
+    """The hierarchy of classes if the arity is 1, and of properties if it is 2.
+
+    Its atoms are about SUBJECT in the first case, and about SUBJECT and VALUE in the second.
+    """
 
     def __init__(self, rules: Collection[Rule], arity: int):
         self._about = (SUBJECT, VALUE)[:arity]
@@ -43,7 +46,7 @@ class Taxonomy:
         for rule in rules:
             checkpoint()
             self._add(rule)
-        if arity == 1 and any(each.args.count(SUBJECT) > 1 for each in self._atoms):
+        if arity == 1 and any(atom.args.count(SUBJECT) > 1 for atom in self._atoms):
             for rule in rules:
                 checkpoint()
                 self._add_for_loops(rule)
@@ -56,9 +59,9 @@ class Taxonomy:
             checkpoint()
             queue = list(dict.fromkeys([start, *self._always]))
             found = set(queue)
-            for each in queue:
-                following = self._up[each]
-                if joint := self._joint.get(each):
+            for reached in queue:
+                following = self._up[reached]
+                if joint := self._joint.get(reached):
                     following = following + [head for body, head in joint if body <= found]
                 for number in following:
                     if number not in found:
@@ -68,12 +71,13 @@ class Taxonomy:
         return self._above[start]
 
     def perhaps_below(self, atom: Atom) -> Sequence[Atom] | None:
-        """All that `above` may lead to this atom from. None if that is everything."""
+        """The candidates for being below an atom, which `above` can confirm. None if everything is
+        one."""
         queue = [self._numbers[atom]] if atom in self._numbers else []
         found = set(queue)
-        for each in queue:
+        for reached in queue:
             checkpoint()
-            new = [number for number in dict.fromkeys(self._down[each]) if number not in found]
+            new = [number for number in dict.fromkeys(self._down[reached]) if number not in found]
             found.update(new)
             queue += new
         return self._plain(queue[1:]) if found.isdisjoint(self._always) else None
@@ -82,15 +86,15 @@ class Taxonomy:
         atoms = (self._atoms[number] for number in numbers)
         arity = len(self._about)
         return [
-            each
-            for each in atoms
-            if len(each.args) == arity
-            and each.predicate != THING
-            and not each.predicate.is_internal
+            atom
+            for atom in atoms
+            if len(atom.args) == arity
+            and atom.predicate != THING
+            and not atom.predicate.is_internal
         ]
 
     def _add(self, rule: Rule) -> None:
-        terms = [term for each in rule.body for term in each.args if type(term) is Var]
+        terms = [term for atom in rule.body for term in atom.args if type(term) is Var]
         if len(terms) < len(self._about):
             return
         joins = {term for term, uses in Counter(terms).items() if uses > 1} if terms[1:] else set()
@@ -105,10 +109,10 @@ class Taxonomy:
                 self._connect(body, head)
 
     def _add_for_loops(self, rule: Rule) -> None:
-        """Where an individual is its own value, any variable may stand for it."""
+        """Add the rule with all its variables made one, for an individual that is its own value."""
         same: dict[Var, Term] = dict.fromkeys(variables(rule.body), SUBJECT)
         if len(same) > 1:
-            self._add(Rule(*(tuple(each.substitute(same) for each in atoms) for atoms in rule)))
+            self._add(Rule(*(tuple(atom.substitute(same) for atom in atoms) for atoms in rule)))
 
     def _projected(self, atoms: Iterable[Atom], names: dict[Term, Var]) -> Iterator[int]:
         for predicate, args in atoms:
@@ -121,8 +125,8 @@ class Taxonomy:
         if len(body) == 1:
             self._up[body[0]].append(head)
         else:
-            for each in body:
-                self._joint.setdefault(each, []).append((frozenset(body), head))
+            for premise in body:
+                self._joint.setdefault(premise, []).append((frozenset(body), head))
 
     def _number(self, atom: Atom) -> int:
         if (number := self._numbers.get(atom)) is None:
@@ -142,7 +146,7 @@ _taxonomies: WeakKeyDictionary[Theory, dict[int, Taxonomy]] = WeakKeyDictionary(
 
 def taxonomy_of(context: Context, arity: int) -> Taxonomy:
     theory = context.knowledge.theory
-    if theory.datalog and not all(each.is_literal for each in theory.constants):
+    if theory.datalog and not all(constant.is_literal for constant in theory.constants):
         context.say(_THROUGH_INDIVIDUALS)
     known = _taxonomies.setdefault(theory, {})
     if arity not in known:

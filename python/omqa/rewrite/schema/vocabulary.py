@@ -1,4 +1,4 @@
-"""The names with which RDF spells axioms, and the patterns that ask about them."""
+"""The names with which axioms are written in RDF, and the patterns that ask about them."""
 
 from omqa.core.atoms import TRIPLE, Atom, atom
 from omqa.core.namespaces import OWL, RDF, RDF_TYPE, RDFS

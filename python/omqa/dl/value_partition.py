@@ -1,4 +1,4 @@
-"""Datatypes as plain classes.
+"""The value partition, by which datatypes become plain classes.
 
 The data ranges in use cut the values into cells that no range tells apart. With a class for each
 cell, reasoning about an unknown value is reasoning by cases, and needs no arithmetic. Cells are
@@ -20,13 +20,23 @@ from omqa.core.namespaces import OWL, XSD, XSD_STRING
 from omqa.core.owl import Owl
 from omqa.core.terms import IRI, Const
 from omqa.dl import literals
-from omqa.dl.concepts import BOTTOM, Concept, Inclusion, Named, One, Range, all_of, any_of, name_of
-from omqa.dl.literals import Value, contains, facets_of, value_of
+from omqa.dl.concepts import (
+    BOTTOM,
+    Concept,
+    Inclusion,
+    NamedClass,
+    One,
+    Range,
+    all_of,
+    any_of,
+    name_of,
+)
+from omqa.dl.literals import DataValue, contains, facets_of, value_of
 from omqa.dl.temporal import DAY, WIDEST_OFFSET, Moment, lexical_form
 from omqa.interrupts import checkpoint
 
 # Whether a value is in each of the ranges.
-Signature = tuple[bool, ...]
+Memberships = tuple[bool, ...]
 
 # A cell counts as finite if sampling twice as far from each limit finds no further value in it.
 _REACH = 16
@@ -40,34 +50,39 @@ _INTEGER_LIMITS = [
 _TEXT_STARTS = ("", "_", ":", "1", "!", " ", "\n")
 
 
-class Cells:
-    """
-    >>> cells = Cells([Range(Const(XSD + "boolean", IRI))])
-    >>> [each.text for values in cells.finite.values() for each in values]
+class ValuePartition:
+    """The cells into which some data ranges cut the values, with a class for each cell.
+
+    >>> partition = ValuePartition([Range(Const(XSD + "boolean", IRI))])
+    >>> [value.text for values in partition.finite.values() for value in values]
     ['true', 'false']
     """
 
-    def __init__(self, ranges: Iterable[Range], listed: Iterable[Const] = ()):
+    def __init__(self, ranges: Iterable[Range], enumerated: Iterable[Const] = ()):
         self.ranges = tuple(dict.fromkeys(ranges))
-        self._classes: dict[Signature, Named] = {}
-        nodes = [node for each in self.ranges for node in _nodes(each.values)]
-        constants = [*listed, *(node for node in nodes if isinstance(node, Const))]
+        self._classes: dict[Memberships, NamedClass] = {}
+        nodes = [node for data_range in self.ranges for node in _nodes(data_range.values)]
+        constants = [*enumerated, *(node for node in nodes if isinstance(node, Const))]
         facets = [f for n in nodes if _is_restriction(n) for f in facets_of(cast(Owl, n))]
-        near, far = (self._sort(_samples(constants, facets, n)) for n in (_REACH, 2 * _REACH))
+        near, far = (self._by_cell(_samples(constants, facets, n)) for n in (_REACH, 2 * _REACH))
         self.finite = {cell: [*near[cell].values()] for cell in near if near[cell] == far[cell]}
         self._suppose([limit.text for facet, limit in facets if facet == literals.PATTERN], far)
 
-    def cell_of(self, literal: Const, matched: frozenset[str] | None = None) -> Named:
-        signature = tuple([contains(each.values, literal, matched) for each in self.ranges])
-        if signature not in self._classes:
-            self._classes[signature] = Named(Predicate(f"{INTERNAL}cell {len(self._classes)}", 1))
-        return self._classes[signature]
+    def cell_of(self, literal: Const, matched: frozenset[str] | None = None) -> NamedClass:
+        memberships = tuple(
+            [contains(data_range.values, literal, matched) for data_range in self.ranges]
+        )
+        if memberships not in self._classes:
+            self._classes[memberships] = NamedClass(
+                Predicate(f"{INTERNAL}cell {len(self._classes)}", 1)
+            )
+        return self._classes[memberships]
 
     def inclusions(self) -> Iterator[Inclusion]:
         """What ties the ranges to the cells. Call it once every literal has been given its cell."""
-        for position, each in enumerate(self.ranges):
-            cells = [cell for signature, cell in self._classes.items() if signature[position]]
-            members = Named(name_of(each))
+        for position, data_range in enumerate(self.ranges):
+            cells = [cell for memberships, cell in self._classes.items() if memberships[position]]
+            members = NamedClass(name_of(data_range))
             yield Inclusion(members, any_of(cells))
             yield from (Inclusion(cell, members) for cell in cells)
         for pair in combinations(self._classes.values(), 2):
@@ -75,15 +90,18 @@ class Cells:
         for cell, values in self.finite.items():
             yield Inclusion(cell, any_of(map(One, values)))
 
-    def _sort(self, samples: Iterable[Const]) -> dict[Concept, dict[Value, Const]]:
-        found: dict[Concept, dict[Value, Const]] = {}
+    def _by_cell(self, samples: Iterable[Const]) -> dict[Concept, dict[DataValue, Const]]:
+        found: dict[Concept, dict[DataValue, Const]] = {}
         for sample in samples:
             checkpoint()
             found.setdefault(self.cell_of(sample), {}).setdefault(value_of(sample), sample)
         return found
 
-    def _suppose(self, patterns: list[str], found: dict[Concept, dict[Value, Const]]) -> None:
-        """No sample is made to fit a pattern, so any of them may match a value of any cell."""
+    def _suppose(self, patterns: list[str], found: dict[Concept, dict[DataValue, Const]]) -> None:
+        """Add a cell for each way in which the patterns could match.
+
+        No sample is made to fit a pattern, so any of them may match a value of any infinite cell.
+        """
         if not patterns:
             return
         outcomes = product((True, False), repeat=len(patterns))
@@ -96,7 +114,7 @@ class Cells:
 
 def has_patterns(ranges: Iterable[Range]) -> bool:
     pattern = Const(literals.PATTERN, IRI)
-    return any(node == pattern for each in ranges for node in _nodes(each.values))
+    return any(node == pattern for data_range in ranges for node in _nodes(data_range.values))
 
 
 def _is_restriction(node: object) -> bool:
@@ -106,16 +124,19 @@ def _is_restriction(node: object) -> bool:
 def _nodes(values: Owl | Const | int) -> Iterator[Owl | Const | int]:
     yield values
     if isinstance(values, Owl):
-        for each in values.args:
-            yield from _nodes(each)
+        for argument in values.args:
+            yield from _nodes(argument)
 
 
 def _samples(
     constants: list[Const], facets: list[tuple[str, Const]], reach: int
 ) -> Iterator[Const]:
-    """The literals that are written come first, so that they stand for their values."""
-    written = [each for each in constants if each.is_literal]
-    datatypes = {each.text for each in constants if not each.is_literal}
+    """Literals that between them fall into every cell.
+
+    Those that the ontology mentions come first, so that they stand for their values.
+    """
+    written = [constant for constant in constants if constant.is_literal]
+    datatypes = {constant.text for constant in constants if not constant.is_literal}
     limits = [value_of(limit) for facet, limit in facets if facet in literals.ORDER_FACETS]
     numbers = [
         v.key for v in limits if v.family in (literals.NUMBER, literals.DOUBLE, literals.FLOAT)
@@ -139,7 +160,7 @@ def _samples(
 def _numbers(limits: list[Fraction], steps: range) -> Iterator[Const]:
     for whole in [*map(math.floor, limits), *_INTEGER_LIMITS]:
         yield from (Const(str(whole + step), XSD + "integer") for step in steps)
-    tiny = Fraction(1, 1000 * max((each.denominator for each in limits), default=1) ** 2)
+    tiny = Fraction(1, 1000 * max((bound.denominator for bound in limits), default=1) ** 2)
     for limit in [*limits, Fraction(0)]:
         for step in steps:
             near = limit + step * tiny
@@ -161,7 +182,7 @@ def _floats(limits: list[Fraction | float], steps: range) -> Iterator[Const]:
                     yield Const(repr(near), tag)
 
 
-def _turning_points(limits: list[Value], family: str) -> list[Fraction]:
+def _turning_points(limits: list[DataValue], family: str) -> list[Fraction]:
     """Where a facet's verdict may change, for moments with a time zone or without one."""
     points = [limit.key for limit in limits if limit.family == family] or [Fraction(0)]
     return [point + shift for point in points for shift in (-WIDEST_OFFSET, 0, WIDEST_OFFSET)]
