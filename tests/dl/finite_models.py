@@ -64,9 +64,9 @@ class _Program:
 
         return {
             "IntersectionOf": lambda: [", ".join(map(member, args))],
-            "UnionOf": lambda: [member(each) for each in args],
+            "UnionOf": lambda: [member(operand) for operand in args],
             "ComplementOf": lambda: [f"not {member(*args)}"],
-            "OneOf": lambda: [f'is("{each}", X)' for each in args],
+            "OneOf": lambda: [f'is("{operand}", X)' for operand in args],
             "HasValue": lambda: [f'{edge(args[0])}, is("{args[1]}", Y)'],
             "HasSelf": lambda: [edge(args[0], "X")],
             "SomeValuesFrom": lambda: [f"{count(*args)} > 0"],
@@ -109,11 +109,11 @@ class _Program:
 def in_all_small_models(axioms, asked, size=8):
     """The answers of each query, or None if there is no model."""
     program = _Program()
-    lines = [f'individual("{each[1:]}", {n}).' for n, each in enumerate(INDIVIDUALS, 1)]
-    lines += [f":- {body}." for each in parse(axioms) for body in program.violations(*each)]
+    lines = [f'individual("{individual[1:]}", {n}).' for n, individual in enumerate(INDIVIDUALS, 1)]
+    lines += [f":- {body}." for axiom in parse(axioms) for body in program.violations(*axiom)]
     for number, query in enumerate(asked):
         for rest, concept in query.classes.items():
-            others = "".join(f" {each[1:]}" for each in rest)
+            others = "".join(f" {individual[1:]}" for individual in rest)
             name = program.concept(*parse(concept))
             lines.append(f'answer({number}, I, "{others}") :- is(I, X), member({name}, X).')
     control = clingo.Control(["--enum-mode=cautious", "--models=0", "--warn=none"])
@@ -125,6 +125,6 @@ def in_all_small_models(axioms, asked, size=8):
     ).satisfiable:
         return None
     answers = [set() for _ in asked]
-    for number, first, rest in (each.arguments for each in common[-1]):
+    for number, first, rest in (symbol.arguments for symbol in common[-1]):
         answers[number.number].add(first.string + rest.string)
     return answers

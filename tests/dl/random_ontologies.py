@@ -112,9 +112,9 @@ def axiom(rng):
 
 
 def ontology(rng):
-    lines = [f"Declaration(Class({each}))" for each in CLASSES]
-    lines += [f"Declaration(ObjectProperty({each}))" for each in PROPERTIES]
-    lines += [f"Declaration(NamedIndividual({each}))" for each in INDIVIDUALS]
+    lines = [f"Declaration(Class({entity}))" for entity in CLASSES]
+    lines += [f"Declaration(ObjectProperty({entity}))" for entity in PROPERTIES]
+    lines += [f"Declaration(NamedIndividual({entity}))" for entity in INDIVIDUALS]
     lines += [axiom(rng) for _ in range(rng.randint(2, 6))]
     lines += [f"ClassAssertion({rng.choice(CLASSES)} {rng.choice(INDIVIDUALS)})" for _ in range(4)]
     for _ in range(rng.randint(2, 5)):
@@ -127,9 +127,9 @@ def queries(rng):
     a, b, c = rng.sample(CLASSES, 3)
     p, q = rng.choices(PROPERTIES, k=2)
     some = f"ObjectSomeValuesFrom({p} {{}})".format
-    found = [Query(f"q(?x) :- {each}(?x)", {(): each}) for each in CLASSES]
-    for each in (expression(rng, 1), expression(rng, 2)):
-        found.append(Query(f"SELECT ?x {{ ?x a {each.turtle} }}", {(): each.functional}))
+    found = [Query(f"q(?x) :- {named}(?x)", {(): named}) for named in CLASSES]
+    for concept in (expression(rng, 1), expression(rng, 2)):
+        found.append(Query(f"SELECT ?x {{ ?x a {concept.turtle} }}", {(): concept.functional}))
     back = f"ObjectSomeValuesFrom(ObjectInverseOf({q}) {b})"
     return [
         *found,
@@ -152,7 +152,7 @@ def reasoner_alone(axioms, asked, folder):
     candidates = [
         (
             number,
-            " ".join(each[1:] for each in (x, *rest)),
+            " ".join(individual[1:] for individual in (x, *rest)),
             f"ClassAssertion(ObjectComplementOf({concept}) {x})",
         )
         for number, query in enumerate(asked)
@@ -160,8 +160,8 @@ def reasoner_alone(axioms, asked, folder):
         for x in INDIVIDUALS
     ]
     commands = [
-        f'<Set key="Konclude.Calculation.Optimization.{each}"><Literal>false</Literal></Set>'
-        for each in FAULTY_OPTIMIZATIONS
+        f'<Set key="Konclude.Calculation.Optimization.{setting}"><Literal>false</Literal></Set>'
+        for setting in FAULTY_OPTIMIZATIONS
     ]
     for name, denial in enumerate(["", *(denial for _, _, denial in candidates)]):
         (folder / f"k{name}").write_text(document(f"{axioms}\n{denial}"))
@@ -170,7 +170,7 @@ def reasoner_alone(axioms, asked, folder):
     command = ["Konclude", "owllinkfile", "-w", "2", "-i", "request", "-o", "response"]
     subprocess.run(command, cwd=folder, capture_output=True, timeout=120, check=True)
     responses = ElementTree.parse(folder / "response").iterfind("{*}BooleanResponse")
-    is_consistent, *deniable = (each.get("result") == "true" for each in responses)
+    is_consistent, *deniable = (response.get("result") == "true" for response in responses)
     if not is_consistent:
         return None
     answers = [set() for _ in asked]

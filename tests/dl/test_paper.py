@@ -34,7 +34,7 @@ def stages(db, query):
     (text,) = db.execute(
         """SELECT omqa_explain(%s, options => '{"format": "json"}')""", [query]
     ).fetchone()
-    return {each["stage"]: each for each in json.loads(text)["stages"]}
+    return {stage["stage"]: stage for stage in json.loads(text)["stages"]}
 
 
 def test_example_1_rejects_a_possible_pair_by_another_atom(db, example_1):
@@ -67,7 +67,10 @@ def test_example_5_extends_the_query(db, example_3):
     found = stages(db, EXAMPLE_3)
     without, extended = found["bounds"], found["bounds with extension"]
     assert extended["restricting"] == [":B(?x)"]
-    assert [(each["known"], each["possible"]) for each in (without, extended)] == [(0, 2), (0, 1)]
+    assert [(stage["known"], stage["possible"]) for stage in (without, extended)] == [
+        (0, 2),
+        (0, 1),
+    ]
     # C(a), and the expression for a and b. That b is a C is known.
     assert (without["checks"], extended["checks"]) == (3, 2)
 

@@ -88,4 +88,4 @@ def test_vegetarian_pizzas(db, notices, shared):
     vegetarian = {"margherita", "garden", "plain"}
     assert certain(db, "q(?x) :- VegetarianPizza(?x)") == vegetarian
     assert certain(db, "q(?x) :- NonVegetarianPizza(?x)") == {"american", "harbour"}
-    assert not [each for each in notices if each[0] == "WARNING"]
+    assert not [notice for notice in notices if notice[0] == "WARNING"]

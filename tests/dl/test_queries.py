@@ -36,7 +36,7 @@ def test_rules_return_no_blank_node(family, query):
 
 def test_sparql_returns_the_blank_nodes_of_the_data(family):
     found = certain(family, "SELECT ?x { ?x :child [] }")
-    assert {each[:2] if each.startswith("_:") else each for each in found} == {
+    assert {answer[:2] if answer.startswith("_:") else answer for answer in found} == {
         "ann",
         "cy",
         "dee",
@@ -76,8 +76,8 @@ def test_bind_terms_and_limit(family):
     assert certain(family, "SELECT ?x { ?x :child ?y }", bind={"x": {"iri": BASE + "dee"}}) == {
         "dee"
     }
-    spelled = {f'<{BASE}ann> "O\'Neil"'}
-    assert certain(family, "q(?x, ?n) :- name(?x, ?n)", terms="ntriples") == spelled
+    serialised = {f'<{BASE}ann> "O\'Neil"'}
+    assert certain(family, "q(?x, ?n) :- name(?x, ?n)", terms="ntriples") == serialised
     assert bounds(family, "q(?x) :- child(?x, ?y)", limit=2) == ({"ann", "cy"}, set())
     limited = family.execute("SELECT omqa_certain('SELECT ?x { ?x :child [] } LIMIT 1')").fetchall()
     assert len(limited) == 1

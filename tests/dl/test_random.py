@@ -31,7 +31,7 @@ def compare(db, notices, seeds, folder):
             seen.update(
                 known=len(known), confirmed=len(exact - known), refuted=len(possible - exact)
             )
-        warned = [each for each in notices if each[0] == "WARNING"]
+        warned = [notice for notice in notices if notice[0] == "WARNING"]
         assert not warned or "HasSelf" in axioms or "Reflexive" in axioms, context
         assert all("the reasoner cannot decide" in text for _, text, _ in warned), context
         notices.clear()

@@ -96,14 +96,14 @@ WITHOUT_REASONER = {
         X,
         "a",
     ),
-    "literals keep their spelling": (
+    "literals keep their lexical form": (
         """FunctionalDataProperty(:p) DataPropertyAssertion(:p :a "1"^^xsd:integer)
         DataPropertyAssertion(:p :a "01"^^xsd:integer)
         DataPropertyAssertion(:p :b "1.0"^^xsd:decimal)""",
         "q(?x, ?v) :- p(?x, ?v)",
         "a 1,a 01,b 1.0",
     ),
-    "two spellings count once": (
+    "two literals of one value count once": (
         """SubClassOf(DataMinCardinality(2 :p) :Q) DataPropertyAssertion(:p :a "1"^^xsd:integer)
         DataPropertyAssertion(:p :a "01"^^xsd:integer)""",
         X,
@@ -264,7 +264,7 @@ def test_the_bounds_meet(db, kb, notices, name):
     axioms, query, answers = WITHOUT_REASONER[name]
     load(db, axioms, kb)
     assert bounds(db, query, kb) == (set(filter(None, answers.split(","))), set())
-    assert not [each for each in notices if each[0] == "WARNING"]
+    assert not [notice for notice in notices if notice[0] == "WARNING"]
 
 
 @pytest.mark.parametrize("name", BY_CASES)
@@ -273,7 +273,7 @@ def test_the_reasoner_decides(db, kb, notices, name):
     load(db, axioms, kb)
     assert bounds(db, query, kb)[1]
     assert certain(db, query, kb) == set(answers.split(","))
-    assert not [each for each in notices if each[0] == "WARNING"]
+    assert not [notice for notice in notices if notice[0] == "WARNING"]
     assert db.execute("SELECT omqa_consistent(%s)", [kb]).fetchone() == (True,)
 
 
@@ -298,4 +298,4 @@ def test_a_loop_that_the_reasoner_may_not_count_is_warned_of(db, kb, notices):
     load(db, axioms, kb)
     found = certain(db, "q(?x) :- :C(?x)", kb)
     assert {"c"} <= found <= {"a", "c"}
-    assert "a" in found or [each for each in notices if each[0] == "WARNING"]
+    assert "a" in found or [notice for notice in notices if notice[0] == "WARNING"]

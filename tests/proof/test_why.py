@@ -163,8 +163,8 @@ def assert_sound(lines, facts, rules):
     atoms, met = {}, set()
     for number, atom, premises, axioms in map(read_line, lines[:-1]):
         atoms[number] = atom
-        given = [atoms[each] for each in premises]
-        met = {term for each in given for term in each[1:]}
+        given = [atoms[premise] for premise in premises]
+        met = {term for fact in given for term in fact[1:]}
         if axioms is None:
             assert atom in facts
         elif "owl:Thing" not in atom[0] and "ReflexiveObject" not in axioms:
@@ -210,7 +210,7 @@ def answers_from_citations(db, lines, query):
     facts = [atom for _, atom, _, axioms in steps if not axioms]
     cited = [axioms for *_, axioms in steps if axioms]
     documents = [writing.facts_document(facts, "dlgp")]
-    if any(":-" in each for each in cited):
+    if any(":-" in citation for citation in cited):
         documents.append(("\n".join(cited), "dlgp"))
     elif cited:
         prefixes = "".join(f"Prefix({prefix}:=<{iri}>)" for prefix, iri in writing.PREFIXES.items())
@@ -221,5 +221,7 @@ def answers_from_citations(db, lines, query):
             db.execute("SELECT omqa_load(%s::text, %s, kb => 'cited')", document)
         asked = "SELECT omqa_answer(%s, kb => 'cited')"
         return [
-            row for each in query for (row,) in db.execute(asked, (writing.dlgp_query((each,)),))
+            row
+            for conjunct in query
+            for (row,) in db.execute(asked, (writing.dlgp_query((conjunct,)),))
         ]

@@ -34,7 +34,7 @@ def parsed(kb, text=QUERY):
 
 def cover(*fragments):
     """Each fragment is its atoms, or a pair of its atoms and its own atoms."""
-    pairs = (each if isinstance(each, tuple) else (each, each) for each in fragments)
+    pairs = (part if isinstance(part, tuple) else (part, part) for part in fragments)
     return frozenset(Fragment(frozenset(atoms), frozenset(own)) for atoms, own in pairs)
 
 
@@ -60,7 +60,7 @@ def test_example_11_loses_its_answer_under_an_unsafe_cover(kb):
 
 def test_example_12(kb):
     def names(name, arity):
-        return {each.name for each in dependencies(Predicate(name, arity), kb.theory)}
+        return {needed.name for needed in dependencies(Predicate(name, arity), kb.theory)}
 
     assert names("phdStudent", 1) == {"phdStudent"}
     assert names("graduate", 1) == {"graduate"}
@@ -83,7 +83,7 @@ def test_example_14(kb):
 
 def test_example_16(kb):
     generalised = cover({1, 2}, ({0, 1}, {0}))
-    assert {fragment_query(parsed(kb), each).head for each in generalised} == {(Var("x"),)}
+    assert {fragment_query(parsed(kb), fragment).head for fragment in generalised} == {(Var("x"),)}
     program = jucq(kb, generalised)
     assert [len(fragment.branches) for fragment in program.branches[0].goals] == [3, 3]
     assert kb.evaluate(program) == DAMIAN
@@ -104,7 +104,7 @@ def test_every_cover_that_the_exhaustive_search_tries_is_safe(kb):
         cover({0, 1, 2}),
         cover({1, 2}, ({0, 1}, {0})),
     }
-    assert all(kb.evaluate(jucq(kb, each)) == DAMIAN for each in search.costs)
+    assert all(kb.evaluate(jucq(kb, tried)) == DAMIAN for tried in search.costs)
 
 
 def test_greedy_search_stops_where_exhaustive_search_goes_on():
@@ -112,8 +112,8 @@ def test_greedy_search_stops_where_exhaustive_search_goes_on():
     query = parsed(kb, "q(x) :- p(x, y), p(y, z), p(z, w)")
     start = finest_cover(query, kb.theory)
 
-    def cost(each):
-        return 1 if len(each) == 1 else 2 if each == start else 3
+    def cost(candidate):
+        return 1 if len(candidate) == 1 else 2 if candidate == start else 3
 
     assert greedy(query, start, cost, seconds=60).best == start
     assert exhaustive(query, start, cost, Budget(1000, "", "")).best == cover({0, 1, 2})
