@@ -34,6 +34,25 @@ CREATE FUNCTION omqa_retract(
 COMMENT ON FUNCTION omqa_retract(bytea, text, text, text, text) IS
   'Removes what a document in any encoding states';
 
+CREATE FUNCTION omqa_finish_batch(kb text DEFAULT 'default') RETURNS jsonb
+VOLATILE SET jit = off SET work_mem = '64MB' AS @python(loading.finish_batch);
+COMMENT ON FUNCTION omqa_finish_batch IS
+  'Meets the imports and compiles the axioms, after loads under the setting omqa.batch';
+
+CREATE FUNCTION omqa_register(iri text, content text, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(loading.register);
+COMMENT ON FUNCTION omqa_register(text, text, text) IS
+  'Keeps a local copy of a document, for imports and JSON-LD contexts';
+
+CREATE FUNCTION omqa_register(iri text, content bytea, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(loading.register);
+COMMENT ON FUNCTION omqa_register(text, bytea, text) IS
+  'Keeps a local copy of a document in any encoding, also compressed';
+
+CREATE FUNCTION omqa_unregister(iri text, kb text DEFAULT 'default') RETURNS void
+VOLATILE AS @python(loading.unregister);
+COMMENT ON FUNCTION omqa_unregister IS 'Removes the local copy of a document';
+
 CREATE FUNCTION omqa_drop_ontology(name text, kb text DEFAULT 'default') RETURNS void
 VOLATILE AS @python(loading.drop_ontology);
 COMMENT ON FUNCTION omqa_drop_ontology IS 'Removes the axioms that are kept under a name';

@@ -2,7 +2,7 @@
 
 CREATE FUNCTION omqa_load_upload(
   format text DEFAULT NULL, kb text DEFAULT 'default', name text DEFAULT NULL,
-  base text DEFAULT NULL
+  base text DEFAULT NULL, imported_as text[] DEFAULT NULL
 ) RETURNS jsonb VOLATILE SET jit = off SET work_mem = '64MB'
 AS @python(upload.load_upload, search_path);
 COMMENT ON FUNCTION omqa_load_upload IS

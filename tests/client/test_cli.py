@@ -158,7 +158,7 @@ def test_a_mapping_finds_tables_on_the_search_path(run, db, dbname):
 
 
 def test_a_terminal_shows_progress(start_omqa, dbname, tmp_path):
-    (tmp_path / "facts").write_text("p(a).")
+    (tmp_path / "facts").write_text("p(a). q(X) :- p(X).")
     screen, terminal = pty.openpty()
     process = start_omqa(dbname, "load", tmp_path / "facts", stderr=terminal)
     os.close(terminal)
@@ -167,7 +167,9 @@ def test_a_terminal_shows_progress(start_omqa, dbname, tmp_path):
     with suppress(OSError), open(screen, "rb", buffering=0) as stream:
         while chunk := stream.read(1000):
             shown += chunk
-    assert b"50%" in shown and b"100%" in shown
+    phases = (b"sending 100%", b"reading 100%", b"storing facts", b"sorting rules", b"committing")
+    assert [phase for phase in phases if phase not in shown] == []
+    assert shown.endswith(b"\r\x1b[K")
 
 
 def test_imports_come_from_the_catalog_and_the_folder(run, db, dbname, tmp_path):
@@ -189,9 +191,39 @@ def test_imports_come_from_the_catalog_and_the_folder(run, db, dbname, tmp_path)
         '<uri name="http://e/listed" uri="far%20away/x.ttl"/></group></catalog>'
     )
     result = run(dbname, "load", tmp_path / "main.ttl")
-    assert (result.status, len(result.out.splitlines())) == (0, 3)
+    assert (result.status, result.out.splitlines()[3:]) == (0, ["total: 2 axioms, 1 fact"])
     assert answers(db, "q(?x) :- C(?x)") == [["http://e/k"]]
-    assert "http://e/absent" in result.err and "http://e/beside" not in result.err
+    assert result.err.startswith("WARNING: the imported ontology <http://e/absent> is not loaded")
+    assert result.err.count("WARNING") == 1
+
+
+def test_imports_may_name_a_version_or_a_location(run, db, dbname, tmp_path):
+    (tmp_path / "app.ttl").write_text(
+        "<x:app> a owl:Ontology ; owl:imports <x:1.0> , <http://e/far.ofn> . <x:k> a <x:A> ."
+    )
+    (tmp_path / "lib.ttl").write_text(
+        "<x:lib> a owl:Ontology ; owl:versionIRI <x:1.0> . <x:A> rdfs:subClassOf <x:B> ."
+    )
+    (tmp_path / "far.ofn").write_text("Ontology(<x:other> SubClassOf(<x:B> <x:C>))")
+    result = run(dbname, "load", tmp_path / "app.ttl")
+    assert (result.status, result.err) == (0, "")
+    assert answers(db, "q(?x) :- C(?x)") == [["x:k"]]
+
+
+def test_registered_copies_serve_contexts_and_missing_imports(run, db, dbname, tmp_path):
+    (tmp_path / "a=b").write_text('{"@context": {"@vocab": "x:"}}')
+    (tmp_path / "lib").write_text("<x:A> rdfs:subClassOf <x:B> .")
+    node = b'{"@context": "http://c/?v=1", "@id": "x:k", "@type": "A"}'
+    refused = run(dbname, "load", "-", input=node)
+    assert "omqa load --register 'http://c/?v=1=FILE'" in refused.err
+    context = f"http://c/?v=1={tmp_path}/a=b"
+    assert run(dbname, "load", "--register", context, "-", input=node).status == 0
+    assert "x:lib" in run(dbname, "load", "-", input=b"[] owl:imports <x:lib> .").err
+    result = run(dbname, "load", "--register", f"x:lib={tmp_path}/lib")
+    assert (result.err, result.out.splitlines()[-1]) == ("", "registered imports: 1 axiom, 0 facts")
+    assert answers(db, "q(?x) :- B(?x)") == [["x:k"]]
+    for wrong in ([], ["--register", "x:lib"], ["--register", "x:lib=absent"]):
+        assert run(dbname, "load", *wrong).status == 2
 
 
 def test_an_interrupt_cancels_the_query(start_omqa, db, dbname):

@@ -7,7 +7,8 @@ from omqa.compiler.passes import compile_queries
 from omqa.core.context import Context
 from omqa.core.options import Options
 from omqa.errors import LimitExceeded
-from omqa.ontology.stored import theory_from_json, theory_to_json
+from omqa.ontology.compile import compile_axioms
+from omqa.ontology.stored_theory import StoredTheory
 from omqa.translate.rule_query import read_query
 from tests.memory import Memory
 from tests.oracle import writing
@@ -15,11 +16,26 @@ from tests.oracle.chase import Oracle, variables
 from tests.oracle.data import random_facts, random_query
 
 
+class Shelf:
+    """A stored theory, with a dict in place of its table."""
+
+    def __init__(self, axioms):
+        self.pages = {}
+        self.keep(StoredTheory.of(compile_axioms(axioms)))
+
+    def keep(self, stored):
+        self.pages.update(stored.changed_pages())
+        self.header = stored.new_header()
+
+    def open(self):
+        return StoredTheory(self.header, self.pages.get)
+
+
 def knowledge(axioms, facts):
     """With the theory as a backend reads it."""
     schema = Memory.of(*writing.axioms_document(axioms)).axioms if axioms else []
     memory = Memory(schema, Memory.of(*writing.facts_document(facts, "dlgp")).facts)
-    memory.theory = theory_from_json(theory_to_json(memory.theory))
+    memory.theory = Shelf(schema).open().theory()
     return memory
 
 
@@ -31,7 +47,7 @@ def ask(memory, text, **options):
     return rows, [message for message in context.messages if message.level == "warning"]
 
 
-def _fault(memory, oracle, query, options, tally):
+def fault_of(memory, oracle, query, options, tally):
     try:
         rows, warnings = ask(memory, writing.dlgp_query(query), budget=4000, **options)
     except LimitExceeded:
@@ -48,7 +64,7 @@ def _fault(memory, oracle, query, options, tally):
     return None
 
 
-def _chase(axioms, facts):
+def chase(axioms, facts):
     return Oracle([rule for axiom in axioms for rule in axiom.rules], facts)
 
 
@@ -57,8 +73,8 @@ def _report(axioms, facts, query, options):
 
     def fault(axioms, facts, body):
         if facts and body and set(head) <= set(variables(body)):
-            memory, oracle = knowledge(axioms, facts), _chase(axioms, facts)
-            return _fault(memory, oracle, ((head, tuple(body)),), options, Counter())
+            memory, oracle = knowledge(axioms, facts), chase(axioms, facts)
+            return fault_of(memory, oracle, ((head, tuple(body)),), options, Counter())
         return None
 
     ((head, body),) = query
@@ -81,9 +97,9 @@ def assert_agrees(kind, seed, tally, option_sets=({},)):
     rng = Random(f"{kind.__name__} {seed}")
     ontology = kind(rng)
     facts = random_facts(rng, ontology, rng.choice([3, 6, 12]))
-    memory, oracle = knowledge(ontology.axioms, facts), _chase(ontology.axioms, facts)
+    memory, oracle = knowledge(ontology.axioms, facts), chase(ontology.axioms, facts)
     for _ in range(6):
         query = (random_query(rng, oracle, facts) or ())[:1]
         for options in option_sets if query else ():
-            if _fault(memory, oracle, query, options, tally):
+            if fault_of(memory, oracle, query, options, tally):
                 raise AssertionError(_report(ontology.axioms, facts, query, options))

@@ -7,7 +7,7 @@ import pytest
 from omqa.core.printing import rule_text
 from omqa.ontology.compile import compile_theory
 from omqa.ontology.gaps import support_of
-from omqa.ontology.stored import axioms_from_json, axioms_to_json
+from omqa.ontology.stored_axioms import axioms_from_json, axioms_to_json
 from omqa.ontology.translate import translate
 from tests.memory import Memory
 from tests.ontology.in_memory import ask

@@ -48,6 +48,10 @@ CALLS = [
     ("write", "omqa_retract('a(secret).')"),
     ("write", "omqa_retract('a(secret).'::bytea)"),
     ("write", "omqa_prefix('ex', 'http://e.org/')"),
+    ("write", "omqa_register('http://e.org/', 'a(k).')"),
+    ("write", "omqa_register('http://e.org/', 'a(k).'::bytea)"),
+    ("write", "omqa_unregister('http://e.org/copy')"),
+    ("write", "omqa_finish_batch()"),
     ("write", "omqa_drop_ontology('rules')"),
     ("write", "omqa_analyze()"),
     ("admin", "omqa_summarize()"),
@@ -93,6 +97,7 @@ def test_who_may_call_what(db, role, readable_file):
     call(db, "set_config", "test.file", readable_file, False)
     call(db, "set_config", "test.mapping", MAPPING, False)
     load(db, "b(X) :- a(X). a(secret).", name="rules")
+    call(db, "omqa_register", "http://e.org/copy", "a(k).")
     call(db, "omqa_map", "thing", "SELECT id FROM things", name="things")
     roles = {"superuser": "postgres"} | {rank: role(rank) for rank in RANKS[3::-1]}
     for level in RANKS[1:4]:

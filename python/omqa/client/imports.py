@@ -1,15 +1,16 @@
 """Finds the files that meet an ontology's owl:imports. Nothing is read from the network."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote, urljoin, urlsplit
 from xml.etree import ElementTree
 
 from omqa.core.namespaces import local_name
 from omqa.errors import OmqaError, ParseError
-from omqa.syntax.document import read_document
+from omqa.syntax.header import Header, read_header
+from omqa.syntax.iris import document_key
 from omqa.syntax.source import Source
 
 CATALOG = "catalog-v001.xml"
@@ -29,75 +30,81 @@ _SUFFIXES = {
 }
 
 
-class Header(NamedTuple):
-    iri: str | None
-    imports: list[str]
+def find_imports(files: Iterable[Path]) -> list[tuple[Path, list[str]]]:
+    """The files and all that they import, each once, and each after its imports.
+
+    With each come the IRIs by which it was imported and that it does not declare itself.
+    """
+    finder = _Finder()
+    for file in files:
+        finder.visit(file, ())
+    return [(file, list(finder.locations[file.resolve()])) for file in finder.ordered]
 
 
-class ImportFinder:
+class _Finder:
     def __init__(self) -> None:
+        self.ordered: list[Path] = []
+        self.locations: dict[Path, dict[str, None]] = {}
         self._header = cache(_read_header)
         self._catalog = cache(_read_catalog)
+        self._files_in = cache(_files_in)
 
-    def with_imports(self, files: Iterable[Path]) -> list[Path]:
-        """The files and all that they import, each once, and each after its imports."""
-        ordered: list[Path] = []
-        seen: set[Path] = set()
-
-        def visit(file: Path, folders: tuple[Path, ...]) -> None:
-            if file.resolve() in seen:
-                return
-            seen.add(file.resolve())
-            folders = (*folders, file.parent)
-            if file.is_file() and _mentions_imports(file):  # A pipe can be read only once.
-                for iri in self._header(file).imports:
-                    if imported := self._locate(iri, folders):
-                        visit(imported, folders)
-            ordered.append(file)
-
-        for file in files:
-            visit(file, ())
-        return ordered
+    def visit(self, file: Path, folders: tuple[Path, ...]) -> None:
+        if file.resolve() in self.locations:
+            return
+        self.locations[file.resolve()] = {}
+        folders = tuple(dict.fromkeys((*folders, file.parent)))
+        # A pipe can be read only once.
+        has_imports = file.is_file() and _mentions(file, b"mport")
+        for iri in self._header(file).imports if has_imports else ():
+            if imported := self._locate(iri, folders):
+                self.visit(imported, folders)
+                if not self._declares(imported, iri):
+                    self.locations[imported.resolve()][iri] = None
+        self.ordered.append(file)
 
     def _locate(self, iri: str, folders: tuple[Path, ...]) -> Path | None:
         for folder in folders:
             if (listed := self._catalog(folder / CATALOG).get(iri)) and listed.is_file():
                 return listed
-        name = unquote(local_name(iri.rstrip("/#")))
-        beside = {file for folder in folders for file in folder.iterdir() if file.is_file()}
+        name = unquote(local_name(document_key(iri)))
+        beside = [file for folder in folders for file in self._files_in(folder)]
         named = sorted(file for file in beside if name in (file.name, file.stem))
         others = [file for file in beside if _SUFFIXES & set(file.suffixes) and file not in named]
         others.sort(key=lambda file: (file.stat().st_size, file))
         for file in (*named, *others):
-            if (self._header(file).iri or "").rstrip("/#") == iri.rstrip("/#"):
+            if self._declares(file, iri):
                 return file
-        # An import may name a version or a location rather than the ontology itself.
-        return next((file for file in named if self._header(file).iri), None)
+        # An import may name a location rather than the ontology itself.
+        return next((file for file in named if self._header(file).iris), None)
+
+    def _declares(self, file: Path, iri: str) -> bool:
+        return document_key(iri) in map(document_key, self._header(file).iris)
 
 
-def _mentions_imports(file: Path) -> bool:
-    """Spares a large file of facts from being parsed twice."""
+def _files_in(folder: Path) -> list[Path]:
+    return [file for file in folder.iterdir() if file.is_file()]
+
+
+def _mentions(file: Path, word: bytes) -> bool:
+    """Spares a large file of facts from being parsed."""
     tail = b""
     with file.open("rb") as stream:
         try:
             for chunk in Source(stream).chunks:
-                if b"mport" in tail + chunk:
+                if word in tail + chunk:
                     return True
-                tail = chunk[-4:]
+                tail = chunk[-len(word) :]
         except OmqaError:
             pass  # The load will say what is wrong with it.
     return False
 
 
 def _read_header(file: Path) -> Header:
-    with file.open("rb") as stream:
-        try:
-            document = read_document(stream)
-            for _ in document.facts():
-                pass
-        except OmqaError:
-            return Header(None, [])
-    return Header(document.ontology_iri, document.imports)
+    if _mentions(file, b"ntology") or _mentions(file, b"mport"):
+        with file.open("rb") as stream, suppress(OmqaError):
+            return read_header(stream)
+    return Header([], [])
 
 
 def _read_catalog(catalog: Path) -> dict[str, Path]:

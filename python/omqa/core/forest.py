@@ -3,9 +3,8 @@
 A *concept* is an atom whose only variable is X, as `A(X)` or `r(X, a)`, or one with no variable.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 from omqa.core.atoms import Atom, Predicate
@@ -16,6 +15,8 @@ from omqa.core.terms import Term
 Condition = frozenset[int]
 # For each witness that a concept can hold of, conditions on the parent: any one will do.
 Label = Mapping[int, Sequence[Condition]]
+# The same by condition, which is shorter: many witnesses share one.
+Holders = Mapping[Condition, Collection[int]]
 
 
 class Role(NamedTuple):
@@ -30,6 +31,14 @@ class Role(NamedTuple):
 
     def __call__(self, source: Term, target: Term) -> Atom:
         return Atom(self.predicate, (target, source) if self.backward else (source, target))
+
+
+def as_label(holders: Holders) -> Label:
+    label: dict[int, Sequence[Condition]] = {}
+    for condition, witnesses in holders.items():
+        for witness in witnesses:
+            label[witness] = (*label.get(witness, ()), condition)
+    return dict(sorted(label.items()))
 
 
 def role_from(source: Term, edge: Atom) -> Role:
@@ -55,33 +64,22 @@ class Automaton(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Forest:
     concepts: Sequence[Atom]
+    numbers: Mapping[Atom, int]
+    """The place of each concept in `concepts`."""
     witnesses: Sequence[Witness]
     labels: Sequence[Label]
     """By the number of the concept."""
+    shortcuts: Mapping[Predicate, Sequence[Atom]]
+    """The edges from an unnamed individual to itself or to a constant."""
     automata: Mapping[Predicate, Automaton]
     is_whole: bool
     """Whether no other rule makes unnamed individuals or gives facts about them."""
     definitions: dict[Predicate, Sequence[Rule]] = field(default_factory=dict)
     """The predicates that rewritings have made up so far. Each is named by its meaning."""
 
-    @cached_property
-    def numbers(self) -> Mapping[Atom, int]:
-        return {concept: number for number, concept in enumerate(self.concepts)}
 
-    @cached_property
-    def reached_by(self) -> Mapping[Role, frozenset[int]]:
-        """The witnesses that a role leads to from their parents."""
-        found: dict[Role, list[int]] = {}
-        for number, witness in enumerate(self.witnesses):
-            for role in witness.roles:
-                found.setdefault(role, []).append(number)
-        return {role: frozenset(numbers) for role, numbers in found.items()}
-
-    @cached_property
-    def shortcuts(self) -> Mapping[Predicate, Sequence[Atom]]:
-        """The edges from an unnamed individual to itself or to a constant."""
-        found: dict[Predicate, list[Atom]] = {}
-        for number, concept in enumerate(self.concepts):
-            if len(concept.args) == 2 and self.labels[number]:
-                found.setdefault(concept.predicate, []).append(concept)
-        return found
+def by_predicate(atoms: Iterable[Atom]) -> Mapping[Predicate, Sequence[Atom]]:
+    found: dict[Predicate, list[Atom]] = {}
+    for atom in atoms:
+        found.setdefault(atom.predicate, []).append(atom)
+    return found

@@ -46,6 +46,8 @@ class Theory:
     forest: Forest | None = None
     """What holds of unnamed individuals, if rules with longer bodies bear on them."""
     gaps: Sequence[Gap] = ()
+    has_existentials: bool = False
+    """Whether any rule makes unnamed individuals."""
 
     @property
     def is_all_horn(self) -> bool:

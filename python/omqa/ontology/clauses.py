@@ -17,6 +17,7 @@ from omqa.ontology.signature import Expression, concluded
 Atoms = tuple[Atom, ...]
 
 X, Y, Z = Var("X"), Var("Y"), Var("Z")
+ON_X, ON_Y, X_TO_Y = (X,), (Y,), (X, Y)
 LITERAL = Predicate(RDFS + "Literal", 1)
 _TOP_PROPERTIES = {Predicate(f"{OWL}top{sort}Property", 2) for sort in ("Object", "Data")}
 _EMPTY = {NOTHING, *(Predicate(f"{OWL}bottom{sort}Property", 2) for sort in ("Object", "Data"))}

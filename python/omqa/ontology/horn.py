@@ -1,17 +1,22 @@
 """The rules that are shaped like description logic, made ready for saturation and saturated."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+from omqa import progress
 from omqa.core.atoms import INTERNAL, Atom, Predicate
-from omqa.core.forest import Automaton, Forest, Role, role_from
+from omqa.core.forest import Automaton, Forest, Role, as_label, by_predicate, role_from
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Term
 from omqa.ontology.clauses import IDENTICAL, X, Y, simplified
-from omqa.ontology.normalize import Chain, is_edge, is_ground, made_up
+from omqa.ontology.derived import derived_rules
+from omqa.ontology.lazy import LazyList
+from omqa.ontology.normalize import Chain, is_edge, is_ground, is_inclusion, is_restriction, made_up
 from omqa.ontology.roles import Roles
 from omqa.ontology.saturate import Saturation
+
+_EDGE_CONCEPTS = (f"{INTERNAL}domain ", f"{INTERNAL}range ")
 
 
 class Saturated(NamedTuple):
@@ -20,29 +25,43 @@ class Saturated(NamedTuple):
     forest: Forest
     unfinished: set[Predicate]
     """If the budget ran out, the predicates that may lack facts. Others depend on these."""
+    saturation: Saturation
+    witness_roles: Mapping[Role, frozenset[Role]]
+    """The roles that alone lead to some witness, with all that they imply."""
 
 
 def has_edge(role: Role) -> Atom:
     """The concept of whatever the role leads from. Only labels hold it."""
-    return Predicate(
-        f"{INTERNAL}{'range' if role.backward else 'domain'} {role.predicate.name}", 1
-    )(X)
+    return Predicate(_EDGE_CONCEPTS[role.backward] + role.predicate.name, 1)(X)
+
+
+def named_consequences(saturation: Saturation) -> Iterator[Rule]:
+    """The rules that give named individuals what the saturation has found."""
+    rules = derived_rules(saturation, lambda atom: atom.predicate.name.startswith(_EDGE_CONCEPTS))
+    return filter(None, map(without_nominals, rules))
 
 
 class HornPart:
     def __init__(self, rules: Sequence[Rule], chains: Sequence[Chain]):
         """Takes local, across and generator rules, and inclusions as chains of one role."""
-        self._rules = rules
+        self._plain: list[Rule] = []
+        self._rules: list[Rule] = []
+        for rule in rules:
+            (self._plain if is_inclusion(rule) or is_restriction(rule) else self._rules).append(
+                rule
+            )
         self._chains = chains
         self.roles = Roles(chains)
 
     @cached_property
+    def _stated_witness_roles(self) -> set[frozenset[Role]]:
+        heads = {rule.head for rule in self._rules if Y in rule.head[0].args}
+        heads.update(rule.head[:1] for rule in self._plain if len(rule.head) == 2)
+        return {frozenset(role_from(X, atom) for atom in head if is_edge(atom)) for head in heads}
+
+    @cached_property
     def _witness_roles(self) -> set[frozenset[Role]]:
-        return {
-            self.roles.above(role_from(X, each) for each in rule.head if is_edge(each))
-            for rule in self._rules
-            if rule.existentials
-        }
+        return set(map(self.roles.above, self._stated_witness_roles))
 
     @cached_property
     def _shortcuts(self) -> dict[Role, set[Term]]:
@@ -100,20 +119,33 @@ class HornPart:
         asked = list(self._edge_concepts())
         loops = [Rule((r(X, X),), (r(X, Y), r(Y, X))) for r in self._symmetric_closures]
         across = [*rules, *asked, *loops]
-        saturation = Saturation([*across, *self._on_shortcuts(across)], self.roles)
+        progress.begin("saturating rules")
+        saturation = Saturation()
+        saturation.add([*self._plain, *across, *self._on_shortcuts(across)], self.roles.above)
         has_finished = saturation.run(budget)
-        hidden = {rule.head[0] for rule in asked}
-        rules += (rule for rule in saturation.rules() if rule.head[0] not in hidden)
+        named = filter(None, map(without_nominals, rules))
+        return Saturated(
+            [*self._plain, *named, *named_consequences(saturation)],
+            self._forest(saturation, is_whole),
+            set() if has_finished else {atom.predicate for atom in saturation.conditional},
+            saturation,
+            {min(r): self.roles.above(r) for r in self._stated_witness_roles if len(r) == 1},
+        )
+
+    def _forest(self, saturation: Saturation, is_whole: bool) -> Forest:
+        concepts = [concept.atom for concept in saturation.concepts.values()]
+        holders = saturation.holders()
+        held = (concepts[number] for number in sorted(holders) if holders[number])
         composite = sorted({role.predicate for role in self.roles.composite})
-        forest = Forest(
-            saturation.concepts,
-            saturation.witnesses(),
-            saturation.labels(),
+        return Forest(
+            concepts,
+            saturation.numbers,
+            saturation.witnesses,
+            LazyList(len(concepts), lambda number: as_label(holders.get(number, {}))),
+            by_predicate(concept for concept in held if len(concept.args) == 2),
             {predicate: self.roles.automaton(Role(predicate)) for predicate in composite},
             is_whole,
         )
-        unfinished = set() if has_finished else {c.predicate for c in saturation.conditional}
-        return Saturated(list(filter(None, map(without_nominals, rules))), forest, unfinished)
 
     def _edge_concepts(self) -> Iterator[Rule]:
         used = {role for roles in self._witness_roles for role in roles}.union(self._shortcuts)
@@ -183,5 +215,7 @@ def _walking(head: Atom, automaton: Automaton, ends: tuple[Atom, ...]) -> Iterat
 
 def without_nominals(rule: Rule) -> Rule | None:
     """The rule with its constants back in their atoms. None if two of them must be one."""
-    is_plain = all(each.predicate != IDENTICAL for each in rule.body)
-    return rule if is_plain else simplified(rule.head, rule.body)
+    for atom in rule.body:
+        if atom.predicate == IDENTICAL:
+            return simplified(rule.head, rule.body)
+    return rule

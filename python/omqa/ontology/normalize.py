@@ -18,7 +18,7 @@ from omqa.core.forest import Role, role_from
 from omqa.core.namespaces import local_name
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Term, Var, iri
-from omqa.ontology.clauses import IDENTICAL, X, Y
+from omqa.ontology.clauses import IDENTICAL, ON_X, ON_Y, X_TO_Y, X, Y
 
 
 class Chain(NamedTuple):
@@ -47,7 +47,7 @@ def named_after(stem: str, atoms: Sequence[Atom], arity: int = 1) -> Predicate:
 
 def pieces(rule: Rule) -> Iterator[Rule]:
     """The rule, split wherever its head atoms share no existential variable."""
-    if len(rule.head) == 1:
+    if len(rule.head) == 1 or is_restriction(rule):
         yield rule
         return
     existentials = rule.existentials
@@ -90,6 +90,22 @@ def as_chain(rule: Rule) -> Chain | None:
         roles.append(role_from(visited[-1], leaving[0]))
         visited.append(other_end(visited[-1], leaving[0]))
     return Chain(tuple(roles), Role(rule.head[0].predicate)) if visited[-1] == end else None
+
+
+def is_inclusion(rule: Rule) -> bool:
+    """Whether it is `B(X) :- A(X)`."""
+    head, body = rule
+    return len(head) == 1 == len(body) and head[0].args == ON_X == body[0].args
+
+
+def is_restriction(rule: Rule) -> bool:
+    """Whether it is `r(X, Y), B(Y) :- A(X)`."""
+    head, body = rule
+    return (
+        len(head) == 2
+        and len(body) == 1
+        and (head[0].args, head[1].args, body[0].args) == (X_TO_Y, ON_Y, ON_X)
+    )
 
 
 def is_edge(atom: Atom) -> bool:
@@ -207,4 +223,4 @@ def _fillers(atoms: Sequence[Atom], root: Var, found: list[Rule]) -> list[Atom]:
 
 def has_plain_trigger(rule: Rule) -> bool:
     """Whether the body is one class of one variable."""
-    return len(rule.body) == 1 and [type(term) for term in rule.body[0].args] == [Var]
+    return len(rule.body) == 1 == len(rule.body[0].args) and type(rule.body[0].args[0]) is Var

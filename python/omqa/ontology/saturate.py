@@ -1,13 +1,15 @@
 """Derive the Datalog rules that make unnamed individuals needless for facts about named ones.
 
 From `A ⊑ ∃r.B` and `∃r.B ⊑ C` follows `C(X) :- A(X)`. With inverses a child depends on its parent,
-so each kind of witness has a context, in which a concept is labelled with the least conditions on
-the parent under which it holds. What a context concludes about the parent is a new local rule,
-which applies in every context in turn. This is Clipper's calculus (Eiter et al.) with the sets of
-a witness kept apart concept by concept, as consequence-based reasoners do.
+so a concept holds of a kind of witness under some least conditions on the parent. What is concluded
+about the parent holds of whatever triggers the witness, which may be a witness in turn. This is
+Clipper's calculus (Eiter et al.) with the sets of a witness kept apart concept by concept, as
+consequence-based reasoners do.
+
+Most inferences are the same for many witnesses, so each is made for a whole set of them at once.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from math import inf
@@ -16,18 +18,26 @@ from typing import NamedTuple
 from omqa.core.atoms import THING, Atom
 from omqa.core.blocks import members
 from omqa.core.datatypes import is_datatype
-from omqa.core.forest import Condition, Label, Role, Witness, role_from
+from omqa.core.forest import Condition, Holders, Role, Witness, role_from
 from omqa.core.rules import Rule
 from omqa.interrupts import checkpoint
-from omqa.ontology.clauses import X, Y
-from omqa.ontology.normalize import is_edge, is_ground
-from omqa.ontology.roles import Roles
+from omqa.ontology.clauses import ON_X, ON_Y, X, Y
+from omqa.ontology.lazy import OnDemand
+from omqa.ontology.normalize import is_edge, is_ground, is_inclusion, made_up
 
 # The most conditions to try. Inferences without conditions are polynomial, and always finish.
 BUDGET = 3_000_000
+# So many steps inside an operation on sets take as long as one try.
+_STEPS_IN_A_TRY = 16
+
+# For each condition, the witnesses that meet something under it. A condition is a bit set here,
+# closed under implication so that subsumption is inclusion.
+_Ways = dict[int, set[int]]
 
 
-class _Local(NamedTuple):
+class Inference(NamedTuple):
+    """A local or an across rule, over the numbers of concepts."""
+
     premises: tuple[int, ...]
     conclusion: int
     """Its complement (~) if it is about the parent."""
@@ -36,260 +46,341 @@ class _Local(NamedTuple):
     """Those that must lead from the parent."""
 
 
-@dataclass
-class _Context:
-    roles: frozenset[Role]
-    fillers: frozenset[int]
-    triggers: list[int] = field(default_factory=list)
-    labels: dict[int, list[int]] = field(default_factory=dict)
-    """Conditions are bit sets here, closed under implication so that subsumption is inclusion."""
-    granted: int = 0
-    """What every trigger implies."""
+@dataclass(slots=True)
+class Concept:
+    """A concept, and what follows from it."""
+
+    atom: Atom
+    stated: list[int] = field(default_factory=list)
+    """The concepts that given rules conclude from it alone."""
+    derived: list[int] = field(default_factory=list)
+    """Those that it has because of the witnesses that it triggers."""
+    readers: list[Inference] = field(default_factory=list)
+    """The other rules that have it as a premise."""
+
+
+class Conclusion(NamedTuple):
+    """A concept holds of the parents of these witnesses, if they meet the condition."""
+
+    concept: int
+    condition: Condition
+    witnesses: set[int]
+
+
+class Earlier(NamedTuple):
+    """A finished saturation to go on from. Only what the new rules touch is read."""
+
+    concepts: Sequence[Concept] = ()
+    numbers: Mapping[Atom, int] = {}
+    holders: Sequence[Holders] = ()
+    witnesses: Sequence[Witness] = ()
+    across: Sequence[Inference] = ()
+    assumable: Sequence[int] = ()
 
 
 class Saturation:
-    def __init__(self, rules: Iterable[Rule], roles: Roles):
-        """Takes local, across and generator rules."""
-        self.concepts: list[Atom] = []
-        self._numbers: dict[Atom, int] = {}
-        self._contexts: list[_Context] = []
-        self._by_premise: dict[int, list[_Local]] = {}
-        self._by_conclusion: dict[int, list[Condition]] = {}
-        self._holders: dict[int, list[int]] = {}
-        self._across: dict[Role, list[_Local]] = {}
-        self._derived: list[tuple[Condition, int]] = []
-        self._queue: list[tuple[int, int, int, int]] = []
-        self._waiting: list[tuple[int, _Local]] = []
-        self._assumable: list[int] = []
-        self._bits: dict[int, int] = {}
-        self._implied: dict[int, frozenset[int]] = {}
-        self._masks: dict[int, int] = {}
-        self._conditions: dict[int, Condition] = {}
-        self._tried = 0
-        self._budget: float = inf
+    def __init__(self, earlier: Earlier | None = None):
+        self._earlier = start = earlier or Earlier()
+        self.concepts: dict[int, Concept] = OnDemand(start.concepts.__getitem__)
+        """The new ones, and those of the earlier saturation that were needed."""
+        self.witnesses = list(start.witnesses)
+        self.across: list[Inference] = []
+        """The new ones."""
+        self.assumable: Sequence[int] = ()
+        """The concepts that conditions are made of."""
         self.conditional: set[Atom] = set()
         """The concepts that are first to depend on a condition."""
-        self._read(rules, roles)
+        self._first_new = self._count = len(start.concepts)
+        self.numbers: dict[Atom, int] = {}
+        self._labels: dict[int, _Ways] = OnDemand(self._earlier_label)
+        self._fillers: dict[int, frozenset[int]] = {}
+        self._by_role: dict[Role, set[int]] = {}
+        self._with_roles: dict[frozenset[Role], set[int]] = OnDemand(self._reached_by)
+        self._pending: dict[tuple[int, int], set[int]] = {}
+        self._queue: list[tuple[int, int, int, int]] = []
+        self._queued = 0
+        self._concluded: dict[int, _Ways] = {}
+        self._provisos: dict[tuple[int, int], int] = {}
+        self._waiting: list[tuple[Inference, set[int]]] | None = []
+        self._bits: dict[int, int] = {}
+        self._masks: dict[int, int] = OnDemand(self._mask)
+        self._conditions: dict[int, Condition] = OnDemand(self._condition)
+        self._granted: dict[int, set[int]] = {}
+        self._tried = 0
+        self._budget: float = inf
+        if earlier:
+            self._start_assuming(earlier.assumable)
+
+    def add(
+        self, rules: Iterable[Rule], above: Callable[[frozenset[Role]], frozenset[Role]]
+    ) -> None:
+        """Take local, across and generator rules. `above` adds the roles that some roles imply.
+
+        After an earlier saturation, only inclusions and generators can be added.
+        """
+        number = self._number
+        triggers: dict[tuple[frozenset[Role], frozenset[int]], list[int]] = {}
+        implied_roles = OnDemand(above)
+        for rule in rules:
+            checkpoint()
+            head, body = rule
+            if is_inclusion(rule):
+                self._include(number(body[0]), number(head[0]))
+                continue
+            is_generator = Y in head[0].args
+            roles, concepts = [], []
+            for atom in head if is_generator else body:
+                if is_edge(atom):
+                    roles.append(role_from(X, atom))
+                else:
+                    concepts.append(number(atom))
+            if is_generator:
+                kind = implied_roles[frozenset(roles)], frozenset(concepts)
+                triggers.setdefault(kind, []).append(number(body[0]))
+            elif roles:
+                across = Inference(tuple(set(concepts)), number(head[0]), roles=frozenset(roles))
+                self.across.append(across)
+                self._index(across._replace(conclusion=~across.conclusion))
+            else:
+                self._add_local(frozenset(concepts), number(head[0]))
+        for (implied, fillers), causes in triggers.items():
+            self._fillers[len(self.witnesses)] = fillers
+            self.witnesses.append(Witness(tuple(causes), implied))
 
     def _number(self, concept: Atom) -> int:
-        if Y in concept.args:
+        if concept.args == ON_Y:
+            concept = Atom(concept.predicate, ON_X)
+        elif Y in concept.args:
             concept = concept.substitute({Y: X})
-        if concept not in self._numbers:
-            self._numbers[concept] = len(self.concepts)
-            self.concepts.append(concept)
-        return self._numbers[concept]
+        if (number := self.numbers.get(concept)) is None:
+            if (number := self._earlier.numbers.get(concept)) is None:
+                number = self._count
+                self._count += 1
+                self.concepts[number] = Concept(concept)
+            self.numbers[concept] = number
+        return number
 
-    def _read(self, rules: Iterable[Rule], hierarchy: Roles) -> None:
-        kinds: dict[object, _Context] = {}
-        for head, body in rules:
-            checkpoint()
-            is_generator = Y in head[0].args
-            atoms = head if is_generator else body
-            roles = frozenset(role_from(X, each) for each in atoms if is_edge(each))
-            concepts = frozenset(self._number(each) for each in atoms if not is_edge(each))
-            if is_generator:
-                context = _Context(hierarchy.above(roles), concepts)
-                context = kinds.setdefault((context.roles, concepts), context)
-                context.triggers.append(self._number(body[0]))
-            elif roles:
-                rule = _Local(tuple(concepts), self._number(head[0]), roles=roles)
-                self._across.setdefault(min(roles), []).append(rule)
-                self._index(rule._replace(conclusion=~rule.conclusion))
-            else:
-                self._add_local(concepts, self._number(head[0]))
-        self._contexts = list(kinds.values())
+    def _include(self, premise: int, conclusion: int) -> None:
+        self.concepts[premise].stated.append(conclusion)
+        if premise < self._first_new:
+            self._pass_on(premise, conclusion)
 
-    def _index(self, rule: _Local) -> None:
+    def _add_local(self, body: Condition, conclusion: int) -> None:
+        ground = frozenset(concept for concept in body if is_ground(self.concepts[concept].atom))
+        if len(body) == 1 and not ground:
+            self._include(min(body), conclusion)
+        else:
+            self._index(Inference(tuple(body - ground), conclusion, ground))
+
+    def _index(self, rule: Inference) -> None:
         for premise in rule.premises:
-            self._by_premise.setdefault(premise, []).append(rule)
-
-    def _add_local(self, body: Condition, conclusion: int) -> _Local:
-        self._by_conclusion.setdefault(conclusion, []).append(body)
-        ground = frozenset(each for each in body if is_ground(self.concepts[each]))
-        rule = _Local(tuple(body - ground), conclusion, ground)
-        self._index(rule)
-        return rule
+            self.concepts[premise].readers.append(rule)
 
     def run(self, budget: int = BUDGET) -> bool:
-        """Whether it finished. What it has derived is sound either way."""
+        """Saturate, and tell whether that finished. What it has derived is sound either way."""
+        if self._waiting is None:
+            self._budget = budget
+        self._start_witnesses()
+        self._work()
+        if (waiting := self._waiting) is not None:
+            # Only now are conditions compared, when most that one concept implies is known.
+            assumed = {concept for rule, _ in waiting for concept in rule.ground}
+            assumed.update(n for n, concept in self.concepts.items() if is_ground(concept.atom))
+            self._start_assuming(sorted(assumed))
+            if not waiting:
+                return True
+            self._find_granted()
+            self._tried, self._budget = 0, budget
+            for rule, witnesses in waiting:
+                self._assume(rule, 0, witnesses)
+            self._work()
+        return self._tried <= budget
+
+    def _start_witnesses(self) -> None:
+        for number, witness in enumerate(self.witnesses):
+            for role in witness.roles:
+                self._by_role.setdefault(role, set()).add(number)
         thing = self._number(THING(X))
-        for number, context in enumerate(self._contexts):
-            is_literal = any(is_datatype(self.concepts[c].predicate) for c in context.fillers)
-            for concept in context.fillers if is_literal else (thing, *context.fillers):
-                self._offer(number, concept, 0)
-            back = frozenset(role.inverse for role in context.roles)
-            for role in sorted(context.roles):
-                for rule in self._across.get(role, ()):
-                    if not rule.premises and rule.roles <= context.roles:
-                        self._offer(number, ~rule.conclusion, 0)
-                for rule in self._across.get(role.inverse, ()):
-                    if rule.roles <= back:
-                        self._assume(number, _Local((), rule.conclusion, frozenset(rule.premises)))
-        self._work()
-        # Only now are conditions compared, when most that one concept implies is known.
-        self._number_assumptions()
-        self._tried, self._budget = 0, budget
-        for number, rule in self._waiting:
-            self._apply(number, rule, None, 0)
-        self._work()
-        return self._tried <= budget or not self._waiting
+        for number, fillers in self._fillers.items():
+            checkpoint()
+            is_literal = any(is_datatype(self.concepts[c].atom.predicate) for c in fillers)
+            for concept in fillers if is_literal else (thing, *fillers):
+                self._offer(concept, 0, (number,))
+        new = set(self._fillers)
+        reached: dict[frozenset[Role], set[int]] = OnDemand(lambda r: self._with_roles[r] & new)
+        for premises, conclusion, _, roles in (*self._earlier.across, *self.across) if new else ():
+            checkpoint()
+            if not premises and reached[roles]:
+                self._offer(~conclusion, 0, reached[roles])
+            if children := reached[frozenset(role.inverse for role in roles)]:
+                self._assume(Inference((), conclusion, frozenset(premises)), 0, children)
 
-    def _assume(self, number: int, rule: _Local) -> None:
-        if rule.ground:
-            self._waiting.append((number, rule))
-            self.conditional.add(self.concepts[rule.conclusion])
-        else:
-            self._offer(number, rule.conclusion, 0)
+    def _reached_by(self, roles: frozenset[Role]) -> set[int]:
+        return set.intersection(*(self._by_role.get(role, set()) for role in roles))
 
-    def _number_assumptions(self) -> None:
-        assumed = {each for _, rule in self._waiting for each in rule.ground}
-        assumed.update(n for n, concept in enumerate(self.concepts) if is_ground(concept))
-        self._assumable = sorted(assumed)
-        self._bits = {concept: 1 << place for place, concept in enumerate(self._assumable)}
-        self._implied.clear()
-        for context in self._contexts:
-            context.granted = -1
-            for trigger in context.triggers:
-                context.granted &= self._mask(trigger)
+    def _start_assuming(self, assumable: Sequence[int]) -> None:
+        self._waiting = None
+        self.assumable = assumable
+        self._bits = {concept: 1 << place for place, concept in enumerate(assumable)}
 
-    def _consequences(self, concept: int) -> frozenset[int]:
-        if concept not in self._implied:
-            found, queue = {concept}, [concept]
-            for each in queue:
-                for premises, conclusion, ground, _ in self._by_premise.get(each, ()):
-                    is_new = conclusion >= 0 and conclusion not in found
-                    if is_new and not ground and found.issuperset(premises):
-                        found.add(conclusion)
-                        queue.append(conclusion)
-            self._implied[concept] = frozenset(found)
-        return self._implied[concept]
+    def _find_granted(self) -> None:
+        """Note for each assumable concept the witnesses whose triggers all imply it."""
+        for number, witness in enumerate(self.witnesses):
+            bits = -1
+            for trigger in witness.triggers:
+                bits &= self._masks[trigger]
+            for place in members(bits):
+                self._granted.setdefault(self.assumable[place], set()).add(number)
 
     def _mask(self, concept: int) -> int:
-        if concept not in self._masks:
-            checkpoint()
-            self._masks[concept] = sum(self._bits.get(e, 0) for e in self._consequences(concept))
-        return self._masks[concept]
+        """The bits of the assumable concepts that this one implies."""
+        checkpoint()
+        found, queue = {concept}, [concept]
+        for number in queue:
+            known = self.concepts[number]
+            if new := {*known.stated, *known.derived} - found:
+                found |= new
+                queue += new
+        return sum(map(self._bits.__getitem__, found & self._bits.keys()))
 
     def _condition(self, bits: int) -> Condition:
         """Few concepts that imply all of the bit set."""
-        if bits not in self._conditions:
-            chosen, left = [], bits
-            assumed = (self._assumable[place] for place in members(bits))
-            for concept in sorted(assumed, key=lambda each: -self._mask(each).bit_count()):
-                if left & self._bits[concept]:
-                    chosen.append(concept)
-                    left &= ~self._mask(concept)
-            self._conditions[bits] = frozenset(chosen)
-        return self._conditions[bits]
+        chosen, left = [], bits
+        assumed = (self.assumable[place] for place in members(bits))
+        for concept in sorted(assumed, key=lambda concept: -self._masks[concept].bit_count()):
+            if left & self._bits[concept]:
+                chosen.append(concept)
+                left &= ~self._masks[concept]
+        return frozenset(chosen)
 
-    def _offer(self, number: int, concept: int, bits: int) -> None:
-        self._tried += 1
-        for known in self._contexts[number].labels.get(concept, ()):
-            if known & bits == known:
-                return
-        heappush(self._queue, (bits.bit_count(), number, concept, bits))
+    def _earlier_label(self, concept: int) -> _Ways:
+        ways: _Ways = {}
+        if concept < self._first_new:
+            for condition, witnesses in self._earlier.holders[concept].items():
+                bits = 0
+                for assumed in condition:
+                    bits |= self._masks[assumed]
+                ways.setdefault(bits, set()).update(witnesses)
+        return ways
+
+    def _offer(self, concept: int, bits: int, witnesses: Collection[int]) -> None:
+        self._tried += 1 + len(witnesses) // _STEPS_IN_A_TRY
+        if (pending := self._pending.get((concept, bits))) is not None:
+            pending.update(witnesses)
+        else:
+            self._pending[concept, bits] = set(witnesses)
+            self._queued += 1
+            heappush(self._queue, (bits.bit_count(), self._queued, concept, bits))
+
+    def _pass_on(self, premise: int, conclusion: int) -> None:
+        for bits, witnesses in self._labels[premise].items():
+            self._offer(conclusion, bits, witnesses)
 
     def _work(self) -> None:
+        """Take the offers with the weakest conditions first, as they make others needless."""
         while self._queue:
             checkpoint()
-            size, number, concept, bits = heappop(self._queue)
+            size, _, number, bits = heappop(self._queue)
             if size and self._tried > self._budget:
                 return
-            labels = self._contexts[number].labels
-            if (known := labels.get(concept)) is None:
-                labels[concept] = [bits]
-                self._holders.setdefault(concept, []).append(number)
-            elif any(other & bits == other for other in known):
-                continue
-            else:
-                self._tried += len(known) // 8
-                labels[concept] = [*(other for other in known if other & bits != bits), bits]
-            if concept < 0 or is_ground(self.concepts[concept]):
-                self._conclude(number, max(concept, ~concept), bits)
-            for rule in self._by_premise.get(concept, ()):
-                for premise in rule.premises:
-                    if premise not in labels:
-                        break
-                else:
-                    self._apply(number, rule, concept, bits)
+            offered = self._pending.pop((number, bits))
+            concept = self.concepts[max(number, ~number)]
+            if number < 0 or is_ground(concept.atom):
+                number = max(number, ~number)
+                if new := self._record(self._concluded.setdefault(number, {}), bits, offered):
+                    self._conclude(number, bits, new)
+            elif new := self._record(self._labels[number], bits, offered):
+                for conclusion in (*concept.stated, *concept.derived):
+                    self._offer(conclusion, bits, new)
+                for rule in concept.readers:
+                    self._apply(rule, number, bits, new)
 
-    def _apply(self, number: int, rule: _Local, given: int | None, bits: int) -> None:
-        """Offer the conclusion, taking the premise `given` under the condition `bits` alone."""
-        context = self._contexts[number]
-        if not rule.roles <= context.roles:
+    def _record(self, ways: _Ways, bits: int, witnesses: set[int]) -> set[int]:
+        """Add the witnesses that had no weaker condition, and return them."""
+        self._tried += len(ways) // _STEPS_IN_A_TRY
+        for other in [other for other in ways if other & bits == other]:
+            if not (witnesses := witnesses - ways[other]):
+                return witnesses
+        for other in [other for other in ways if other & bits == bits != other]:
+            ways[other] -= witnesses
+            if not ways[other]:
+                del ways[other]
+        ways.setdefault(bits, set()).update(witnesses)
+        return witnesses
+
+    def _apply(self, rule: Inference, given: int, bits: int, witnesses: set[int]) -> None:
+        """Offer the conclusion, taking the premise `given` for these witnesses alone."""
+        if rule.roles and not (witnesses := witnesses & self._with_roles[rule.roles]):
             return
-        if rule.ground and not self._bits:
-            self._assume(number, rule)
-            return
-        for each in rule.ground:
-            bits |= self._mask(each) & ~context.granted
-        ways = {bits}
+        ways = {bits: witnesses}
         for premise in rule.premises:
-            if premise != given:
-                more = context.labels.get(premise, ())
-                self._tried += max(0, len(ways) * len(more) - 1)
-                if self._tried > self._budget:
-                    more = [each for each in more if not each]
-                ways = {way | each for way in ways for each in more}
-        for way in ways:
-            self._offer(number, rule.conclusion, way)
+            if premise != given and not (ways := self._joined(ways, self._labels[premise])):
+                return
+        for way, holders in ways.items():
+            self._assume(rule, way, holders)
 
-    def _conclude(self, number: int, conclusion: int, bits: int) -> None:
-        for trigger in self._contexts[number].triggers:
-            body = self._condition(bits and bits & ~self._mask(trigger)) | {trigger}
-            if not self._follows(body, conclusion):
-                self._derived.append((body, conclusion))
-                rule = self._add_local(body, conclusion)
-                for holder in min((self._holders.get(p, ()) for p in rule.premises), key=len):
-                    self._apply(holder, rule, None, 0)
-
-    def _follows(self, body: Condition, conclusion: int) -> bool:
-        """Forward subsumption: whether the rules so far already give the conclusion."""
-        known = frozenset().union(*map(self._consequences, body))
-        others = self._by_conclusion.get(conclusion, ())
-        self._tried += len(others) // 8
-        return conclusion in known or any(map(known.issuperset, others))
-
-    def rules(self) -> Iterator[Rule]:
-        """Those derived, less those that others subsume (backward subsumption)."""
-        parents: dict[int, list[int]] = {}
-        for conclusion, bodies in self._by_conclusion.items():
-            for body in bodies:
-                if len(body) == 1:
-                    parents.setdefault(min(body), []).append(conclusion)
-        for body, conclusion in self._derived:
+    def _joined(self, left: _Ways, right: _Ways) -> _Ways:
+        self._tried += len(left) * len(right) // 4
+        if self._tried > self._budget:
+            right = {0: right[0]} if 0 in right else {}
+        joined: _Ways = {}
+        for bits, witnesses in left.items():
             checkpoint()
-            others = self._by_conclusion[conclusion]
-            others.remove(body)
-            if len(body) == 1:
-                parents[min(body)].remove(conclusion)
-            known = _reachable(body, parents)
-            if conclusion not in known and not any(map(known.issuperset, others)):
-                others.append(body)
-                if len(body) == 1:
-                    parents[min(body)].append(conclusion)
-                atoms = tuple(self.concepts[each] for each in sorted(body))
-                yield Rule((self.concepts[conclusion],), atoms)
+            for more, others in right.items():
+                if not witnesses.isdisjoint(others):
+                    self._tried += 1
+                    joined.setdefault(bits | more, set()).update(witnesses & others)
+        return joined
 
-    def witnesses(self) -> list[Witness]:
-        return [Witness(tuple(context.triggers), context.roles) for context in self._contexts]
+    def _assume(self, rule: Inference, bits: int, witnesses: set[int]) -> None:
+        """Offer the conclusion, on the condition that the rule's ground concepts hold."""
+        if not rule.ground:
+            self._offer(rule.conclusion, bits, witnesses)
+        elif self._waiting is not None:
+            self._waiting.append((rule, witnesses))
+            self.conditional.add(self.concepts[rule.conclusion].atom)
+        else:
+            ways = {bits: witnesses}
+            for concept in rule.ground:
+                granted = witnesses.intersection(self._granted.get(concept, ()))
+                ways = self._joined(ways, {self._masks[concept]: witnesses - granted, 0: granted})
+            for way, holders in ways.items():
+                self._offer(rule.conclusion, way, holders)
 
-    def labels(self) -> Sequence[Label]:
-        found: list[dict[int, Sequence[Condition]]] = [{} for _ in self.concepts]
-        for number, context in enumerate(self._contexts):
+    def _conclude(self, concept: int, bits: int, witnesses: set[int]) -> None:
+        """Give the concept to whatever triggers these witnesses and meets the condition."""
+        implied = self._proviso(concept, bits) if bits else concept
+        triggers = {trigger for number in witnesses for trigger in self.witnesses[number].triggers}
+        self._tried += len(triggers) // 4
+        for trigger in triggers:
+            self.concepts[trigger].derived.append(implied)
+            if trigger in self._labels or trigger < self._first_new:
+                self._pass_on(trigger, implied)
+
+    def _proviso(self, concept: int, bits: int) -> int:
+        """A made-up concept that gives this one wherever the condition holds too."""
+        if (concept, bits) not in self._provisos:
+            condition = self._conditions[bits]
+            name = made_up("proviso", (concept, sorted(condition)))
+            self._provisos[concept, bits] = proviso = self._number(name(X))
+            self._add_local(condition | {proviso}, concept)
+        return self._provisos[concept, bits]
+
+    def conclusions(self) -> Iterator[Conclusion]:
+        """What this run has found out about parents."""
+        for concept, ways in self._concluded.items():
+            for bits, witnesses in ways.items():
+                yield Conclusion(concept, self._conditions[bits], witnesses)
+
+    def holders(self) -> dict[int, Holders]:
+        """The witnesses that have each concept, for the concepts that this run has looked at."""
+        found: dict[int, Holders] = {}
+        for concept, ways in self._labels.items():
             checkpoint()
-            for concept, ways in context.labels.items():
-                if concept >= 0 and not is_ground(self.concepts[concept]):
-                    found[concept][number] = [self._condition(bits) for bits in ways]
+            by_condition: dict[Condition, set[int]] = {}
+            for bits, witnesses in ways.items():
+                if (condition := self._conditions[bits]) in by_condition:
+                    witnesses = witnesses | by_condition[condition]
+                by_condition[condition] = witnesses
+            found[concept] = by_condition
         return found
-
-
-def _reachable(start: Iterable[int], parents: dict[int, list[int]]) -> set[int]:
-    found = set(start)
-    queue = list(found)
-    for each in queue:
-        for parent in parents.get(each, ()):
-            if parent not in found:
-                found.add(parent)
-                queue.append(parent)
-    return found

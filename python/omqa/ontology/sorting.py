@@ -1,24 +1,25 @@
 """Decide for each rule who applies it to unnamed individuals: the hierarchy, the saturation at
 load, or the rewriter's pieces. Rules that never meet one are plain Datalog."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from omqa.core.atoms import THING, Predicate
-from omqa.core.forest import Forest
 from omqa.core.graphs import components, reachable
 from omqa.core.owl import Axiom
 from omqa.core.rules import Rule
 from omqa.interrupts import checkpoint
 from omqa.ontology.affected import Affected
 from omqa.ontology.clauses import Loss
-from omqa.ontology.horn import HornPart
+from omqa.ontology.horn import HornPart, Saturated
 from omqa.ontology.normalize import (
     Chain,
     as_chain,
     has_plain_trigger,
     is_edge,
+    is_inclusion,
+    is_restriction,
     normal_forms,
     with_named_body,
 )
@@ -34,42 +35,55 @@ class Sorted:
     """All that apply to named individuals. Existential ones have one body atom."""
     unsaturated: set[Rule] = field(default_factory=set)
     piecewise: list[Rule] = field(default_factory=list)
-    forest: Forest | None = None
+    saturated: Saturated | None = None
     losses: list[tuple[Axiom, Loss]] = field(default_factory=list)
+    delicate: set[Predicate] | None = field(default_factory=set)
+    """With more unnamed individuals in these, some rule would be sorted otherwise. None if that
+    may follow from any new rule."""
 
 
 def sort_rules(given: Mapping[Rule, Axiom], budget: int) -> Sorted:
     """Takes single pieces, each with the axiom that it came from."""
     origins = _split(given, lambda rule: len(rule.body) != 1)
-    if all(len(rule.body) < 2 for rule in origins):
+    if not (longer := [rule for rule in origins if len(rule.body) > 1]):
         return Sorted(list(origins))
     affected = Affected(origins)
-    if not any(len(rule.body) > 1 and affected.variables(rule) for rule in origins):
-        return Sorted(list(origins))
-    return _Sorter(_split(origins, lambda rule: not has_plain_trigger(rule))).run(budget)
+    if not any(map(affected.variables, longer)):
+        return Sorted(list(origins), delicate=affected.leading_to(longer))
+    split = _split(origins, lambda rule: not has_plain_trigger(rule))
+    return _Sorter(split, affected if split is origins else Affected(split)).run(budget)
 
 
-def _split(origins: Mapping[Rule, Axiom], needs_name: Callable[[Rule], bool]) -> dict[Rule, Axiom]:
+def _split(
+    origins: Mapping[Rule, Axiom], needs_name: Callable[[Rule], bool]
+) -> Mapping[Rule, Axiom]:
+    """With a name for the body of each existential rule that needs one."""
+    if not (chosen := {rule for rule in origins if needs_name(rule) and rule.existentials}):
+        return origins
     return {
         part: axiom
         for rule, axiom in origins.items()
-        for part in (with_named_body(rule) if needs_name(rule) and rule.existentials else [rule])
+        for part in (with_named_body(rule) if rule in chosen else [rule])
     }
 
 
 class _Sorter:
-    def __init__(self, origins: dict[Rule, Axiom]):
+    def __init__(self, origins: Mapping[Rule, Axiom], affected: Affected):
         self._origins = origins
-        self._affected = Affected(origins)
+        self._affected = affected
         self._result = Sorted([])
         self._chains: dict[Rule, Chain] = {}
-        self._forms: dict[Rule, list[Rule]] = {}
+        self._forms: dict[Rule, Sequence[Rule]] = {}
         # Those of no known shape: that tell of unnamed individuals, and that only read of them.
         self._general: dict[Rule, None] = {}
         self._others: dict[Rule, None] = {}
         for rule in origins:
             checkpoint()
-            self._place(rule)
+            # Even those that meet no unnamed individual now, as a later axiom may bring one.
+            if is_inclusion(rule) or is_restriction(rule):
+                self._forms[rule] = (rule,)
+            else:
+                self._place(rule)
         self._keep_joined_walks_out()
 
     def _place(self, rule: Rule) -> None:
@@ -88,7 +102,7 @@ class _Sorter:
         composite = Roles(self._chains.values()).composite
         walked = {role.predicate for role in composite}
         for rule, forms in list(self._forms.items()) if walked else ():
-            for form in forms:
+            for form in forms if len(rule.body) > 1 else ():
                 edges = [each.predicate for each in form.body if is_edge(each)]
                 if len(edges) > 1 and not walked.isdisjoint(edges):
                     del self._forms[rule]
@@ -98,6 +112,7 @@ class _Sorter:
 
     def run(self, budget: int) -> Sorted:
         result = self._result
+        result.delicate = self._affected.leading_to([*result.rules, *self._others])
         forms = list(dict.fromkeys(form for forms in self._forms.values() for form in forms))
         horn = HornPart(forms, list(self._chains.values()))
         long_chains = [rule for rule in self._chains if len(rule.body) > 1]
@@ -108,14 +123,17 @@ class _Sorter:
                 heads = frozenset(each.predicate for each in rule.head)
                 result.losses.append((self._origins[rule], Loss(_NAMED_ONLY, heads)))
         is_horn = any(len(r.body) > 1 and r not in pieced for r in (*self._forms, *self._chains))
+        if pieced:
+            result.delicate = None
         if is_horn:
             self._saturate(horn, budget, pieced)
         result.rules += [*self._chains, *self._general, *self._others]
-        result.rules += [rule for rule in self._forms if not is_horn or rule in pieced]
+        if pieced or not is_horn:
+            result.rules += [rule for rule in self._forms if not is_horn or rule in pieced]
         # Beside a forest, the hierarchy must not hide an atom that one of its trees satisfies.
         odd = {*self._general, *self._others} if is_horn else set()
         for rule in [*self._forms, *self._chains, *self._general, *self._others]:
-            if len(rule.body) > 1 or rule in odd:
+            if len(rule.body) > 1 or (odd and rule in odd):
                 self._hand_to_rewriter(rule, rule in pieced, is_horn)
         return result
 
@@ -130,7 +148,9 @@ class _Sorter:
         is_whole = not pieced and not any(rule.existentials for rule in self._general)
         saturated = horn.saturate(is_whole, budget)
         self._result.rules += saturated.rules
-        self._result.forest = saturated.forest
+        self._result.saturated = saturated
+        if saturated.unfinished:
+            self._result.delicate = None
         walked = {role.predicate for role in horn.roles.composite}
         for rule, forms in self._forms.items() if saturated.unfinished else ():
             heads = frozenset(form.head[0].predicate for form in forms)

@@ -5,6 +5,7 @@ from typing import Any, BinaryIO, cast
 
 import plpy
 
+from omqa.progress import BYTES_READ
 from omqa.server.loading import load_stream
 from omqa.store import spi
 
@@ -24,7 +25,7 @@ class _Pieces(io.RawIOBase):
             query = "SELECT piece FROM pg_temp.omqa_upload WHERE number = $1::integer"
             self._unread = memoryview(spi.value(query, self._number) or b"")
             self._number += 1
-            plpy.info(len(self._unread), detail="bytes read")
+            plpy.info(len(self._unread), detail=BYTES_READ)
         size = min(len(buffer), len(self._unread))
         buffer[:size], self._unread = self._unread[:size], self._unread[size:]
         return size

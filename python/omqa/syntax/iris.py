@@ -10,6 +10,11 @@ def is_absolute(name: str) -> bool:
     return _SCHEME.match(name) is not None
 
 
+def document_key(iri: str) -> str:
+    """The same for the IRIs of one document, which are written with and without a last / or #."""
+    return iri.rstrip("#/")
+
+
 def resolve(base: str | None, name: str) -> str:
     """Section 5.2 of RFC 3986, for any scheme, which urljoin is not. No base changes nothing.
 

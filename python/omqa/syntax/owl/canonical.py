@@ -127,6 +127,8 @@ def axiom_key(axiom: Axiom) -> Hashable:
     """
     if isinstance(axiom, Rule):
         return _rule_key(axiom)
+    if axiom.kind == "Ontology":  # A stored one also lists the document's other IRIs.
+        return axiom.kind, axiom.args[0]
     return axiom if axiom.kind == "Declaration" else _sortless(axiom)
 
 

@@ -10,19 +10,20 @@ from collections.abc import Iterator
 from typing import Any
 
 from omqa import limits
-from omqa.errors import LimitExceeded, NotSupported, OmqaError
+from omqa.errors import LimitExceeded, OmqaError
 from omqa.interrupts import checkpoint
+from omqa.syntax.document import FindDocument
+from omqa.syntax.rdf.contexts import DECODER, MissingContext, RemoteContexts
 from omqa.syntax.source import Source
 from omqa.syntax.text import located, place_after, too_deep, too_long
 
 _PIECE_CHARACTERS = 1 << 18
 _SPACE = re.compile(r"[ \t\r\n]*+")
-# An object is a tuple of pairs, so that a repeated key hides nothing from the checks.
-_DECODER = json.JSONDecoder(object_pairs_hook=tuple, parse_int=float, parse_constant=float)
 
 
 class JsonPieces:
-    def __init__(self, source: Source):
+    def __init__(self, source: Source, base: str | None, find_document: FindDocument | None):
+        self._remote = RemoteContexts(find_document, base, self._check)
         self._source = source
         self._text = ""
         self._offset = 0
@@ -30,13 +31,39 @@ class JsonPieces:
 
     def __iter__(self) -> Iterator[str]:
         if self._take("["):
-            yield from (f"[{nodes}]" for nodes in self._elements())
+            yield from self._top_array()
         elif self._take("{"):
             yield from self._top_object()
         elif self._next():
             raise self._error("a JSON-LD document is an object or an array")
         if self._next():
             raise self._error("invalid JSON: text after the end of the document")
+
+    def _top_array(self) -> Iterator[str]:
+        """Neighbours that name the same remote context share one copy of it."""
+        nodes: list[str] = []
+        shared, size = "", 0
+        for _ in self._separated("]"):
+            context, node = self._top_element()
+            if nodes and (context != shared or size > _PIECE_CHARACTERS):
+                yield _piece(shared, nodes)
+                nodes, size = [], 0
+            nodes.append(node)
+            shared, size = context, size + len(node)
+        yield _piece(shared, nodes)
+
+    def _top_element(self) -> tuple[str, str]:
+        """The context that can stand outside the next node, if any, and the rest of the node."""
+        node, text, has_remote = self._value()
+        if not has_remote:
+            return "", text
+        contexts = [v for key, v in node if key == "@context"] if isinstance(node, tuple) else []
+        if len(contexts) == 1:
+            context = self._with_contexts("@context", contexts[0])
+            if "@propagate" not in context:
+                rest = tuple(pair for pair in node if pair[0] != "@context")
+                return context, self._with_contexts("", rest)
+        return "", self._with_contexts("", node)
 
     def _top_object(self) -> Iterator[str]:
         """The nodes of its graph go ahead, a few at a time, as soon as the context is known."""
@@ -47,7 +74,7 @@ class JsonPieces:
         for _ in self._separated("}"):
             if self._next() != '"':
                 raise self._error("invalid JSON: expected a key in double quotes")
-            key, spelled = self._value()
+            key, key_text, _ = self._value()
             if not self._take(":"):
                 raise self._error('invalid JSON: expected ":"')
             if key == "@graph" and self._take("["):
@@ -59,7 +86,7 @@ class JsonPieces:
                         what = "a @graph that comes before its @context"
                         raise too_long(what, limits.UNSTREAMED_BYTES, self._place())
                 continue
-            members.append(f"{spelled}:{self._value(key)[1]}")
+            members.append(f"{key_text}:{self._whole_value(key)}")
             if key == "@context":
                 context = members[-1]
             elif (size := size + len(members[-1])) > limits.JSON_NODE_BYTES:
@@ -71,7 +98,7 @@ class JsonPieces:
         nodes: list[str] = []
         size = 0
         for _ in self._separated("]"):
-            nodes.append(self._value()[1])
+            nodes.append(self._whole_value())
             if (size := size + len(nodes[-1])) > _PIECE_CHARACTERS:
                 yield ",".join(nodes)
                 nodes, size = [], 0
@@ -111,13 +138,25 @@ class JsonPieces:
             self._offset += 1
         return found
 
-    def _value(self, key: str = "") -> tuple[Any, str]:
-        """The next value, and its text."""
+    def _whole_value(self, key: str = "") -> str:
+        """The text of the next value, with its remote contexts written out."""
+        value, text, has_remote = self._value(key)
+        return self._with_contexts(key, value) if has_remote else text
+
+    def _with_contexts(self, key: str, value: object) -> str:
+        try:
+            return self._remote.serialise(key, value)
+        except MissingContext as error:
+            error.message = located(error.message, *self._source.find(json.dumps(error.iri)))
+            raise
+
+    def _value(self, key: str = "") -> tuple[Any, str, bool]:
+        """The next value, its text, and whether it names a remote context."""
         self._next()
         while True:
             checkpoint()
             try:
-                value, end = _DECODER.raw_decode(self._text, self._offset)
+                value, end = DECODER.raw_decode(self._text, self._offset)
             except RecursionError:
                 raise too_deep("JSON values", self._place()) from None
             except json.JSONDecodeError as error:
@@ -136,27 +175,22 @@ class JsonPieces:
                 raise too_long("a JSON-LD node", limits.JSON_NODE_BYTES, self._place())
             # A number may go on in the next chunk.
             if end < len(self._text) - 2 or not self._read_more():
-                self._check(key, value, 1)
+                has_remote = self._check(key, value, 1)
                 self._offset += size
-                return value, self._text[self._offset - size : self._offset]
+                return value, self._text[self._offset - size : self._offset], has_remote
 
-    def _check(self, key: str, value: object, depth: int) -> None:
+    def _check(self, key: str, value: object, depth: int) -> bool:
+        """Returns whether the value names a remote context."""
         if depth > limits.NESTING_DEPTH:
             raise too_deep("JSON values", self._place())
         if isinstance(value, list):
-            for member in value:
-                self._check(key, member, depth + 1)
-        elif isinstance(value, tuple):
+            return True in [self._check(key, member, depth + 1) for member in value]
+        if isinstance(value, tuple):
             checkpoint()
             if key == "@context":
                 self._check_definitions(value)
-            for name, member in value:
-                self._check(name, member, depth + 1)
-        elif key in ("@context", "@import") and isinstance(value, str):
-            raise NotSupported(
-                located("the JSON-LD context is remote", *self._source.find(json.dumps(value))),
-                hint="Loading reads no other file and no URL. Put the context in the document.",
-            )
+            return True in [self._check(name, member, depth + 1) for name, member in value]
+        return key in ("@context", "@import") and isinstance(value, str)
 
     def _check_definitions(self, context: tuple[tuple[str, object], ...]) -> None:
         needs: dict[str, set[str]] = {}
@@ -178,3 +212,8 @@ class JsonPieces:
 
     def _error(self, message: str) -> OmqaError:
         return self._source.error(message, *self._place())
+
+
+def _piece(context: str, nodes: list[str]) -> str:
+    array = f"[{','.join(nodes)}]"
+    return f'{{"@context":{context},"@graph":{array}}}' if context else array

@@ -11,6 +11,7 @@ import pyoxigraph
 from omqa.core.namespaces import XSD_STRING
 from omqa.core.terms import BLANK, Const
 from omqa.errors import NotSupported, OmqaError
+from omqa.syntax.document import FindDocument
 from omqa.syntax.facts import term_of
 from omqa.syntax.source import Source
 from omqa.syntax.text import (
@@ -23,7 +24,7 @@ from omqa.syntax.text import (
     too_deep,
 )
 
-_FORMATS = {
+RDF_FORMATS = {
     "turtle": pyoxigraph.RdfFormat.TURTLE,
     "ntriples": pyoxigraph.RdfFormat.N_TRIPLES,
     "rdfxml": pyoxigraph.RdfFormat.RDF_XML,
@@ -103,7 +104,14 @@ class RdfParser:
     It parses leniently, which is twice as fast and leaves a name without a base as it is written.
     """
 
-    def __init__(self, source: Source, format: str, base: str | None, known: Mapping[str, str]):
+    def __init__(
+        self,
+        source: Source,
+        format: str,
+        base: str | None,
+        known: Mapping[str, str],
+        find_document: FindDocument | None = None,
+    ):
         self.source = source
         self.format = format
         self.iris: list[str] = []
@@ -116,6 +124,7 @@ class RdfParser:
         self._known: Mapping[str, str] = {}
         self._preamble = ""
         self._base = base
+        self._find_document = find_document
         self._native: Any = None
         chunks = source.chunks
         if format == "rdfxml":
@@ -135,7 +144,7 @@ class RdfParser:
             self.quads = self._json_quads() if format == "jsonld" else self._parse(self._stream)
 
     def _parse(self, content: Any) -> Iterator[Any]:
-        syntax = _FORMATS[self.format]
+        syntax = RDF_FORMATS[self.format]
         self._native = pyoxigraph.parse(content, syntax, base_iri=self._base, lenient=True)
         quads: Iterator[Any] = self._native
         return quads
@@ -143,7 +152,7 @@ class RdfParser:
     def _json_quads(self) -> Iterator[Any]:
         from omqa.syntax.rdf.json_pieces import JsonPieces
 
-        for piece in JsonPieces(self.source):
+        for piece in JsonPieces(self.source, self._base, self._find_document):
             if len(piece) > 4 * _LONG_TOKEN_BYTES:
                 del self.stride[1:]
             # A key that the context lacks stays as it is written, if it can be a name.

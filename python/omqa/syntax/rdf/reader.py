@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pyoxigraph import DefaultGraph, NamedNode
 
+from omqa import progress
 from omqa.core.atoms import Predicate
 from omqa.core.namespaces import RDF_TYPE
 from omqa.errors import Message, OmqaError
@@ -31,13 +32,20 @@ def _batches(document: Document) -> Iterator[Batch]:
     graph = Graph()
     if document.format in ("ntriples", "nquads", "turtle", "trig") and document.base is None:
         yield from _plain_lines(document, graph)
-    parser = RdfParser(document.source, document.format, document.base, document.known_prefixes)
+    parser = RdfParser(
+        document.source,
+        document.format,
+        document.base,
+        document.known_prefixes,
+        document.find_document,
+    )
     for classes, properties in _parsed(parser, document):
         yield _facts(classes, properties, graph)
     if parser.skipped_key:
         text = f'keys such as "{printable(parser.skipped_key)}" are not names, and were left out'
         document.say(Message("warning", text, "Give them IRIs in the JSON-LD context."))
     document.prefixes.update(parser.prefixes())
+    progress.begin("reading axioms")
     yield from read_axioms(graph, document)
 
 
