@@ -12,7 +12,7 @@ from omqa.core.namespaces import STANDARD_PREFIXES
 from omqa.errors import NotPermitted, NotSupported, OmqaError, ParseError
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import BATCH_FACTS
-from omqa.syntax.rdf.reader import list_cells
+from omqa.syntax.rdf import list_cells
 from tests.syntax.damage import damaged
 from tests.syntax.samples import EX, NAMESPACES, SMALL, read, show
 
