@@ -7,7 +7,7 @@ COMMENT ON FUNCTION omqa_columns IS
 
 CREATE FUNCTION omqa_estimate(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}'
-) RETURNS double precision STABLE SET jit = off SET standard_conforming_strings = on
+) RETURNS double precision STABLE SET jit = off
 AS @python(describing.estimate);
 COMMENT ON FUNCTION omqa_estimate IS 'About how many answers a query has, by the summary';
 

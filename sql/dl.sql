@@ -1,35 +1,29 @@
 -- OWL 2 DL. Python reasons in temporary tables, and returns the query that reads the answers there.
 
 CREATE FUNCTION omqa_internal.bounds_statement(cq text, kb text, options jsonb, bind jsonb)
-RETURNS text VOLATILE SET standard_conforming_strings = on AS @python(dl.bounds);
+RETURNS text VOLATILE AS @python(dl.bounds);
 
 CREATE FUNCTION omqa_internal.certain_statement(cq text, kb text, options jsonb, bind jsonb)
-RETURNS text VOLATILE SET standard_conforming_strings = on AS @python(dl.certain);
+RETURNS text VOLATILE AS @python(dl.certain);
 
 -- For omqa_explain, which is STABLE and so cannot write those tables itself.
 CREATE FUNCTION omqa_internal.bounds_stages(cq text, kb text, options jsonb, bind jsonb)
-RETURNS json VOLATILE SET jit = off SET standard_conforming_strings = on AS @python(dl.stages);
+RETURNS json VOLATILE SET jit = off AS @python(dl.stages);
 
 CREATE FUNCTION omqa_bounds(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
-RETURNS TABLE (answer text[], certain boolean) VOLATILE LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-AS $$ BEGIN
-  RETURN QUERY EXECUTE omqa_internal.bounds_statement(cq, kb, options, bind);
-END $$;
+RETURNS TABLE (answer text[], certain boolean) VOLATILE
+AS @execute(omqa_internal.bounds_statement(cq, kb, options, bind));
 COMMENT ON FUNCTION omqa_bounds IS 'The known and the possible answers of a query under OWL 2 DL';
 
 CREATE FUNCTION omqa_certain(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
-RETURNS SETOF text[] VOLATILE LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-AS $$ BEGIN
-  RETURN QUERY EXECUTE omqa_internal.certain_statement(cq, kb, options, bind);
-END $$;
+RETURNS SETOF text[] VOLATILE
+AS @execute(omqa_internal.certain_statement(cq, kb, options, bind));
 COMMENT ON FUNCTION omqa_certain IS 'The exact answers of a query under OWL 2 DL';
 
 CREATE FUNCTION omqa_consistent(kb text DEFAULT 'default') RETURNS boolean VOLATILE
-SET jit = off SET standard_conforming_strings = on AS @python(dl.consistent);
+SET jit = off AS @python(dl.consistent);
 COMMENT ON FUNCTION omqa_consistent IS 'Whether a knowledge base has a model under OWL 2 DL';
 
 -- The program runs as the server's OS user. It is no setting, since any user can set a placeholder.

@@ -36,52 +36,11 @@ END $$;
 CREATE FUNCTION omqa_internal.drop_mappings(kb_schema text)
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
-  DELETE FROM omqa_internal.mapped_tables t WHERE t.kb_schema = drop_mappings.kb_schema;
+  DELETE FROM omqa_internal.mapped_relations r WHERE r.kb_schema = drop_mappings.kb_schema;
+  DELETE FROM omqa_internal.mapped_names n WHERE n.kb_schema = drop_mappings.kb_schema;
 END $$;
 
 REVOKE ALL ON FUNCTION omqa_internal.create_mapping_tables, omqa_internal.drop_mappings FROM PUBLIC;
-
--- The relations that mappings read. Definitions name one by its id and its columns by their
--- place in `columns`, so renaming changes only this row.
-CREATE TABLE omqa_internal.mapped_tables (
-  id text PRIMARY KEY CHECK (id ~ '^[0-9a-f]{32}$'),
-  kb_schema text NOT NULL,
-  relation regclass,  -- Null once dropped, until another takes the name.
-  schema_name text NOT NULL,
-  table_name text NOT NULL,
-  columns text[] NOT NULL,
-  live_columns text[] NOT NULL,  -- As the last DDL left them, to tell what the next one renames.
-  -- The rest is about the triggers. Each count starts a new watch; null means that none is valid.
-  watch uuid,
-  watcher text,
-  counters text[],
-  body text,
-  members regclass[],
-  layout text[]);
-SELECT pg_catalog.pg_extension_config_dump('omqa_internal.mapped_tables', '');
-
-CREATE FUNCTION omqa_internal.has_rank(kb_schema text, least_rank integer) RETURNS boolean
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
-BEGIN
-  RETURN omqa_internal.rank(current_user, kb_schema) >= least_rank;
-END $$;
-
-CREATE VIEW omqa_internal.readable_tables WITH (security_barrier) AS
-SELECT * FROM omqa_internal.mapped_tables WHERE omqa_internal.has_rank(kb_schema, 1);
-
-CREATE VIEW omqa_internal.administered_tables WITH (security_barrier) AS
-SELECT * FROM omqa_internal.mapped_tables WHERE omqa_internal.has_rank(kb_schema, 3)
-WITH CHECK OPTION;
-
-GRANT SELECT ON omqa_internal.readable_tables TO PUBLIC;
-GRANT SELECT, DELETE, UPDATE (columns),
-  INSERT (id, kb_schema, relation, schema_name, table_name, columns, live_columns)
-  ON omqa_internal.administered_tables TO PUBLIC;
-
-CREATE FUNCTION omqa_internal.column_names(relation oid) RETURNS text[] STABLE
-RETURN ARRAY(
-  SELECT attname::text FROM pg_catalog.pg_attribute
-  WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped ORDER BY attnum);
 
 -- The fields of mapping.kinds.SqlType, for the base type of a domain.
 CREATE FUNCTION omqa_internal.mapped_type(type oid, modifier integer, collation_id oid) RETURNS json
@@ -114,6 +73,10 @@ BEGIN
     SELECT json_build_object(
       'schema', nspname, 'name', relname, 'rows', reltuples,
       'has_row_ids', relkind IN ('r', 'p', 'm') AND NOT tree.has_foreign,
+      'is_plain', omqa_internal.is_plain_table(c.oid),
+      'type_names', (
+        SELECT coalesce(json_object_agg(attname, format_type(atttypid, NULL)), '{}')
+        FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped),
       'columns', (
         SELECT coalesce(json_agg(json_build_array(
           attname, omqa_internal.mapped_type(atttypid, atttypmod, attcollation),
@@ -152,6 +115,20 @@ BEGIN
       SELECT relation UNION SELECT inhrelid FROM pg_inherits JOIN tree ON inhparent = member)
     SELECT member FROM tree ORDER BY member);
 END $$;
+
+-- Whether all of its rows are stored in tables here.
+CREATE FUNCTION omqa_internal.is_plain_table(relation oid) RETURNS boolean
+STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN coalesce((
+    SELECT bool_and(relkind IN ('r', 'p') AND relpersistence IN ('p', 'u'))
+    FROM pg_class WHERE oid = ANY (omqa_internal.members_of(relation))), false);
+END $$;
+
+-- Whether the caller may know what follows from any of its rows.
+CREATE FUNCTION omqa_internal.may_read_whole(relation oid) RETURNS boolean STABLE
+RETURN coalesce(pg_catalog.has_table_privilege(relation, 'SELECT')
+  AND NOT pg_catalog.row_security_active(relation), false);
 
 -- A view that PostgreSQL has just parsed, rendered so that no setting changes its meaning.
 CREATE FUNCTION omqa_internal.describe_source(probe oid) RETURNS json STABLE
@@ -201,7 +178,8 @@ COMMENT ON FUNCTION omqa_set_triggers IS
 
 CREATE FUNCTION omqa_internal.list_mappings()
 RETURNS TABLE (
-  kb text, name text, document text, target text, source text, triggers boolean, counted boolean)
+  kb text, name text, document text, target text, source text, triggers boolean, counted boolean,
+  empty boolean)
 STABLE AS @python(mapping.listing);
 
 CREATE VIEW omqa_mappings AS SELECT * FROM omqa_internal.list_mappings();
@@ -211,20 +189,8 @@ GRANT SELECT ON omqa_mappings TO PUBLIC;
 CREATE FUNCTION omqa_internal.export_statements(kb text) RETURNS SETOF text
 STABLE AS @python(export.statements);
 
-CREATE FUNCTION omqa_export(kb text DEFAULT 'default') RETURNS SETOF text STABLE LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-AS $$ DECLARE
-  statement text;
-  hint text;
-BEGIN
-  FOR statement IN SELECT omqa_internal.export_statements(kb) LOOP
-    RETURN QUERY EXECUTE statement;
-  END LOOP;
-EXCEPTION WHEN invalid_parameter_value THEN
-  -- Without its context, which is the whole statement.
-  GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
-  RAISE invalid_parameter_value USING MESSAGE = SQLERRM, HINT = hint;
-END $$;
+CREATE FUNCTION omqa_export(kb text DEFAULT 'default') RETURNS SETOF text
+STABLE AS @execute(omqa_internal.export_statements(kb));
 COMMENT ON FUNCTION omqa_export IS 'All asserted facts, stored and mapped, as N-Triples lines';
 
 -- As lenient as the readers of documents: real URLs break the rest of RFC 3987.

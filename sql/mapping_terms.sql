@@ -1,4 +1,4 @@
--- The canonical spellings of mapped values. None depends on a setting of the session.
+-- The canonical lexical forms of mapped values. None depends on a setting of the session.
 -- Bodies in the standard form are bound when created, and PostgreSQL inlines the short ones.
 
 CREATE FUNCTION omqa_internal.early_timestamp_text(moment timestamp) RETURNS text
@@ -65,6 +65,27 @@ CREATE FUNCTION omqa_internal.blank_label(content text) RETURNS text
 STABLE PARALLEL SAFE LANGUAGE sql
 RETURN 'm' || encode(convert_to(content, 'UTF8'), 'hex');
 
+-- ascii() gives that only if the database is in UTF8. SQL_ASCII has bytes for characters, and those
+-- above 127 count as letters.
+CREATE FUNCTION omqa_internal.code_point(one text) RETURNS integer
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  bytes bytea;
+  code integer;
+BEGIN
+  IF getdatabaseencoding() = 'UTF8' OR one COLLATE "C" <= chr(127) THEN
+    RETURN ascii(one);
+  ELSIF getdatabaseencoding() = 'SQL_ASCII' THEN
+    RETURN x'C0'::integer;
+  END IF;
+  bytes := convert_to(one, 'UTF8');
+  code := get_byte(bytes, 0) & (127 >> length(bytes));
+  FOR place IN 1 .. length(bytes) - 1 LOOP
+    code := code << 6 | (get_byte(bytes, place) & 63);
+  END LOOP;
+  RETURN code;
+END $$;
+
 -- Percent-encodes all but iunreserved of RFC 3987, one distinct character at a time.
 CREATE FUNCTION omqa_internal.percent_encode(content text) RETURNS text
 IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
@@ -77,7 +98,7 @@ BEGIN
   WHILE rest <> '' LOOP
     one := left(rest, 1);
     rest := replace(rest, one, '');
-    code := ascii(one);
+    code := omqa_internal.code_point(one);
     IF code < x'A0'::integer
       OR code BETWEEN x'E000'::integer AND x'F8FF'::integer
       OR code BETWEEN x'FDD0'::integer AND x'FDEF'::integer
@@ -99,38 +120,46 @@ RETURN CASE WHEN content ~ '^[-A-Za-z0-9._~ /:]*$'
   THEN replace(replace(replace(content, ' ', '%20'), '/', '%2F'), ':', '%3A')
   ELSE omqa_internal.percent_encode(content) END;
 
--- The way back, for looking a stored term up in a user's index. Each gives the value that is
--- spelled exactly so, or null.
+-- The way back, for looking a stored term up in a user's index. Each gives the value that has
+-- exactly this lexical form, or null.
 
 CREATE FUNCTION omqa_internal.matched_group(content text, pattern text, number integer)
 RETURNS text IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
 RETURN (regexp_match(content, pattern))[number];
 
-CREATE FUNCTION omqa_internal.spelled_integer(spelling text) RETURNS bigint
+CREATE FUNCTION omqa_internal.spelled_integer(lexical text) RETURNS bigint
 IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
-RETURN CASE WHEN spelling !~ '^(0|-?[1-9][0-9]{0,18})$' THEN NULL
-  WHEN spelling::numeric BETWEEN -9223372036854775808 AND 9223372036854775807
-  THEN spelling::bigint END;
+RETURN CASE WHEN lexical !~ '^(0|-?[1-9][0-9]{0,18})$' THEN NULL
+  WHEN lexical::numeric BETWEEN -9223372036854775808 AND 9223372036854775807
+  THEN lexical::bigint END;
 
-CREATE FUNCTION omqa_internal.spelled_uuid(spelling text) RETURNS uuid
+CREATE FUNCTION omqa_internal.spelled_uuid(lexical text) RETURNS uuid
 IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
-RETURN CASE WHEN spelling ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' THEN spelling::uuid END;
+RETURN CASE WHEN lexical ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' THEN lexical::uuid END;
 
-CREATE FUNCTION omqa_internal.percent_decode(spelling text) RETURNS text
+CREATE FUNCTION omqa_internal.percent_decode(lexical text) RETURNS text
 IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   -- Well-formed UTF-8 without NUL, since catching an error would forbid parallel plans.
   encoded CONSTANT text := replace('%(0[1-9A-F]|[1-7].)|%(C[2-9A-F]|D.)@|%E0%[AB].@|%ED%[89].@'
     '|%E[1-9ABCEF]@@|%F0%[9AB].@@|%F[1-3]@@@|%F4%8.@@', '@', '%[89AB].');
-  content text := spelling;
+  content text := lexical;
 BEGIN
-  IF strpos(spelling, '%') > 0 THEN
-    IF spelling ~ '%(?![0-9A-F]{2})' OR spelling !~ ('^([^%]|' || encoded || ')*$') THEN
+  IF strpos(lexical, '%') > 0 THEN
+    IF lexical ~ '%(?![0-9A-F]{2})' OR lexical !~ ('^([^%]|' || encoded || ')*$') THEN
+      RETURN NULL;
+    END IF;
+    -- Other encodings have no character above ASCII that is escaped, but for the controls of
+    -- ISO 8859. Converting one that they lack would fail.
+    IF getdatabaseencoding() <> 'UTF8' AND lexical ~ (CASE
+      WHEN getdatabaseencoding() ~ '^(LATIN|ISO)' THEN '%(C2%[AB]|C[3-9A-F]|[DEF])'
+      ELSE '%[C-F]' END)
+    THEN
       RETURN NULL;
     END IF;
     SELECT convert_from(string_agg(CASE WHEN left(piece[1], 1) = '%'
       THEN decode(substr(piece[1], 2), 'hex') ELSE convert_to(piece[1], 'UTF8') END, ''), 'UTF8')
-    INTO content FROM regexp_matches(spelling, '%..|[^%]+', 'g') piece;
+    INTO content FROM regexp_matches(lexical, '%..|[^%]+', 'g') piece;
   END IF;
-  RETURN CASE WHEN omqa_internal.iri_safe(content) = spelling THEN content END;
+  RETURN CASE WHEN omqa_internal.iri_safe(content) = lexical THEN content END;
 END $$;

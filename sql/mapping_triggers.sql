@@ -1,211 +1,256 @@
--- The counts of mapped facts, the triggers that keep them, and the DDL that ends their validity.
+-- Which mappings are empty. That is all the summary needs to know of a mapped table.
+--
+-- Only the step from empty to not empty can lose an answer, so only a table with an empty mapping
+-- has a trigger. A *watch* lists that table's conditions that no row met, and the trigger strikes
+-- one off when a row does. The list is believed only while the catalogs say exactly what they said
+-- when the rows were read, so no kind of DDL has to be foreseen. It is not dumped.
 
-CREATE FUNCTION omqa_internal.new_token() RETURNS bigint VOLATILE
-RETURN pg_catalog.uuid_hash_extended(pg_catalog.gen_random_uuid(), 0);
+CREATE TABLE omqa_internal.watches (
+  id text PRIMARY KEY,  -- Of the mapped relation.
+  examined text[] NOT NULL,  -- The keys of all conditions, met or not.
+  keys text[] NOT NULL,  -- Those of the unmet ones,
+  tests text[] NOT NULL,  -- and their SQL over NEW,
+  columns text[] NOT NULL,  -- which reads these.
+  function_name text,
+  fingerprint text);
+ALTER TABLE omqa_internal.watches ENABLE ROW LEVEL SECURITY;
 
--- Writers only append, so none waits for another. A row without counts spoils its watch. Only the
--- rows filed under the watched relation are believed, since its owner alone can add those.
-CREATE TABLE omqa_internal.mapped_counts (
-  watch uuid,
-  token bigint DEFAULT omqa_internal.new_token(),
-  relation regclass NOT NULL,
-  counts bigint[],
-  PRIMARY KEY (watch, token))
-WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 500);
-SELECT pg_catalog.pg_extension_config_dump('omqa_internal.mapped_counts', '');
+-- Writers only append, so none waits for another. A test is unmet while all rows list its place.
+CREATE TABLE omqa_internal.watch_notes (function_name text NOT NULL, unmet int[] NOT NULL);
+CREATE INDEX ON omqa_internal.watch_notes (function_name);
+ALTER TABLE omqa_internal.watch_notes ENABLE ROW LEVEL SECURITY, REPLICA IDENTITY FULL;
 
-CREATE VIEW omqa_internal.readable_counts WITH (security_barrier) AS
-SELECT * FROM omqa_internal.mapped_counts
-WHERE pg_catalog.has_table_privilege(relation::oid, 'SELECT')
-  AND NOT pg_catalog.row_security_active(relation::oid);
-
--- An owner always has the grant option, and the test needs no snapshot that shows the table.
-CREATE VIEW omqa_internal.appendable_counts AS
-SELECT * FROM omqa_internal.mapped_counts
-WHERE pg_catalog.has_table_privilege(relation::oid, 'TRIGGER WITH GRANT OPTION')
-WITH CHECK OPTION;
-
--- Its tokens change whenever backends have to read the mapped tables' definitions again.
-CREATE TABLE omqa_internal.mapped_changes (
-  token bigint PRIMARY KEY DEFAULT omqa_internal.new_token());
-
--- One row, updated by each new watch, so that DDL can tell whether its snapshot misses one.
-CREATE TABLE omqa_internal.last_watch (watch uuid);
-INSERT INTO omqa_internal.last_watch DEFAULT VALUES;
-
-CREATE VIEW omqa_internal.owned_tables WITH (security_barrier) AS
-SELECT * FROM omqa_internal.mapped_tables t
-WHERE omqa_internal.has_rank(kb_schema, 3) AND current_user = (
-  SELECT pg_catalog.pg_get_userbyid(relowner) FROM pg_catalog.pg_class WHERE oid = t.relation);
-
-GRANT SELECT ON omqa_internal.readable_counts, omqa_internal.mapped_changes TO PUBLIC;
-GRANT INSERT (watch, relation, counts) ON omqa_internal.appendable_counts TO PUBLIC;
-GRANT SELECT, UPDATE (watch, counters, body, members, layout)
-  ON omqa_internal.owned_tables TO PUBLIC;
-
-CREATE FUNCTION omqa_internal.note_mapped_change()
-RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
-BEGIN
-  IF current_setting('transaction_isolation') = 'read committed' THEN
-    DELETE FROM omqa_internal.mapped_changes
-    WHERE token IN (SELECT token FROM omqa_internal.mapped_changes FOR UPDATE SKIP LOCKED);
-  END IF;
-  INSERT INTO omqa_internal.mapped_changes DEFAULT VALUES;
-END $$;
-
--- Qualified instead of pinned, since a SET clause would cost more than the adding.
-CREATE FUNCTION omqa_internal.add_counts(total bigint[], more bigint[]) RETURNS bigint[]
-IMMUTABLE STRICT LANGUAGE plpgsql AS $$
-BEGIN
-  FOR place IN 1 .. pg_catalog.cardinality(more) LOOP
-    total[place] := total[place] OPERATOR(pg_catalog.+) more[place];
-  END LOOP;
-  RETURN total;
-END $$;
-
-CREATE AGGREGATE omqa_internal.sum_counts(bigint[]) (
-  SFUNC = omqa_internal.add_counts, STYPE = bigint[]);
-
--- Leaves the sum as it is, so anyone may call it. Under SERIALIZABLE, reading other writers' rows
--- could make one of them fail. Only an index scan learns to skip the rows of earlier folds.
-CREATE FUNCTION omqa_internal.fold_counts(folded uuid, counted regclass)
-RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET jit = off
-SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan
+-- The versions of the catalog rows that a watch rests on: the tables and their files, the links
+-- between them, the tested columns, and the trigger. DDL that touches one, even if undone by more
+-- DDL, leaves a new version. Null if anything is not of a kind that is known to be safe.
+CREATE FUNCTION omqa_internal.fingerprint(relation oid, id text, columns text[]) RETURNS text
+STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
 LANGUAGE plpgsql AS $$
 BEGIN
-  IF current_setting('transaction_isolation') <> 'serializable' THEN
-    WITH taken AS (
-      DELETE FROM omqa_internal.mapped_counts WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM omqa_internal.mapped_counts
-        WHERE watch = folded AND relation = counted FOR UPDATE SKIP LOCKED))
-      RETURNING counts)
-    INSERT INTO omqa_internal.mapped_counts (watch, relation, counts)
-    SELECT folded, counted, omqa_internal.sum_counts(counts) FROM taken GROUP BY counts IS NULL;
-  END IF;
-EXCEPTION WHEN serialization_failure THEN
-  NULL;  -- Another writer has folded them.
-END $$;
-
--- What a TRUNCATE of the whole table adds. An older snapshot may lack rows of the sum.
-CREATE FUNCTION omqa_internal.counts_undone(undone uuid, emptied regclass) RETURNS bigint[]
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
-BEGIN
-  IF current_setting('transaction_isolation') <> 'read committed' THEN
-    RETURN NULL;
-  END IF;
   RETURN (
-    SELECT array_agg(-total ORDER BY place) FROM unnest((
-      SELECT omqa_internal.sum_counts(counts) FROM omqa_internal.readable_counts
-      WHERE watch = undone AND relation = emptied)) WITH ORDINALITY totals (total, place));
+    WITH RECURSIVE tree (member, link) AS (
+      SELECT relation, ''
+      UNION ALL SELECT inhrelid, concat(i.xmin, i.ctid) FROM pg_inherits i
+      JOIN tree ON inhparent = member)
+    SELECT CASE WHEN bool_and(is_safe) THEN md5(string_agg(version, ';' ORDER BY version)) END
+    FROM tree, LATERAL (
+      SELECT concat_ws(' ', c.oid, relfilenode, link, tested.versions, firing) AS version,
+        (relkind = 'p' OR relkind = 'r' AND firing IS NOT NULL
+            AND relam = (SELECT oid FROM pg_am WHERE amname = 'heap'))
+          AND relpersistence IN ('p', 'u') AND NOT relrowsecurity
+          AND tested.safe = cardinality(columns) AS is_safe
+      FROM pg_class c,
+        LATERAL (
+          SELECT string_agg(concat(a.xmin, a.ctid), ' ' ORDER BY attnum) AS versions,
+            count(*) FILTER (WHERE attnum > 0 AND attgenerated IN ('', 's')) AS safe
+          FROM pg_attribute a WHERE attrelid = c.oid AND attname = ANY (columns::name[])) tested,
+        LATERAL (
+          SELECT min(concat(t.xmin, t.ctid)) AS firing FROM pg_trigger t
+          WHERE tgrelid = c.oid AND tgname = ('omqa_' || id)::name AND tgenabled = 'A') fired
+      WHERE c.oid = member) described);
 END $$;
 
-CREATE FUNCTION omqa_internal.root_of(member oid) RETURNS oid
+CREATE FUNCTION omqa_internal.is_owner(relation oid) RETURNS boolean
 STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
-  RETURN coalesce(pg_partition_root(member), (
-    SELECT omqa_internal.root_of(inhparent) FROM pg_inherits WHERE inhrelid = member LIMIT 1
-  ), member);
+  RETURN (
+    SELECT bool_and(pg_get_userbyid(relowner) = current_user) FROM pg_class
+    WHERE oid = ANY (omqa_internal.members_of(relation)));
 END $$;
 
-CREATE FUNCTION omqa_internal.column_layout(relation oid) RETURNS text[]
-STABLE SET search_path = pg_catalog, pg_temp
-RETURN ARRAY(
-  SELECT atttypid::regtype::text || ' ' || atttypmod || ' ' || attcollation::regcollation::text
-  FROM pg_catalog.pg_attribute
-  WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped ORDER BY attnum);
+-- The places of the tests that no row of the snapshot meets.
+CREATE VIEW omqa_internal.unmet_tests WITH (security_barrier) AS
+SELECT kb_schema, id, keys, places
+FROM omqa_internal.watches w JOIN omqa_internal.mapped_relations r USING (id),
+  LATERAL (
+    SELECT ARRAY(
+      SELECT place FROM pg_catalog.generate_subscripts(keys, 1) place
+      WHERE NOT EXISTS (
+        SELECT FROM omqa_internal.watch_notes n
+        WHERE n.function_name = w.function_name AND place <> ALL (unmet))) AS places
+    OFFSET 0) noted
+WHERE fingerprint IS NOT NULL AND CASE WHEN places <> '{}' AND omqa_internal.may_read_whole(relation)
+  THEN fingerprint = omqa_internal.fingerprint(relation, id, w.columns) END;
 
--- Whether statement triggers that run as this role see every write to the relation.
-CREATE FUNCTION omqa_internal.can_be_watched(relation oid, watcher oid) RETURNS boolean
-STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+CREATE VIEW omqa_internal.examined_tests AS SELECT id, examined FROM omqa_internal.watches;
+
+-- The trigger runs the tests as the table's owner, so only the owner may write them.
+CREATE VIEW omqa_internal.owned_watches WITH (security_barrier) AS
+SELECT id, examined, keys, tests, columns FROM omqa_internal.watches w
+WHERE EXISTS (
+  SELECT FROM omqa_internal.mapped_relations r WHERE r.id = w.id
+    AND omqa_internal.has_rank(kb_schema, 3) AND omqa_internal.is_owner(relation)
+    AND omqa_internal.may_read_whole(relation));
+
+GRANT SELECT ON omqa_internal.unmet_tests, omqa_internal.examined_tests TO PUBLIC;
+GRANT SELECT, INSERT, UPDATE ON omqa_internal.owned_watches TO PUBLIC;
+
+-- Defines the trigger function for the tests at these places. After an error in one, it strikes
+-- them all off, and the write goes on.
+CREATE FUNCTION omqa_internal.define_watch_function(
+  kb_schema text, function_name text, owner regrole, tests text[], places int[])
+RETURNS void SET search_path = pg_catalog, pg_temp SET check_function_bodies = off
+LANGUAGE plpgsql AS $$
 DECLARE
-  members oid[] := omqa_internal.members_of(relation);
-  names text[] := omqa_internal.column_names(relation);
+  body text := (
+    SELECT format($body$
 BEGIN
-  RETURN coalesce((
-    SELECT bool_and(relkind IN ('r', 'p') AND relowner = watcher
-      AND (omqa_internal.column_names(oid))[1:cardinality(names)] = names
-      AND NOT EXISTS (SELECT FROM pg_subscription_rel WHERE srrelid = c.oid)
-      AND NOT EXISTS (
-        SELECT FROM pg_inherits WHERE inhrelid = c.oid AND inhparent <> ALL (members)))
-    FROM pg_class c WHERE oid = ANY (members)), false);
+  IF %2$s THEN
+    PERFORM omqa_internal.note_row(%1$L, array_remove(ARRAY[%3$s], NULL));
+  END IF;
+  RETURN NULL;
+EXCEPTION WHEN OTHERS OR assert_failure THEN
+  PERFORM omqa_internal.note_row(%1$L, '{}');
+  RETURN NULL;
+END$body$, function_name, string_agg(format('(%s)', tests[place]), ' OR '),
+      string_agg(format('CASE WHEN (%s) IS NOT TRUE THEN %s END', tests[place], place), ', '))
+    FROM unnest(places) place WHERE tests[place] IS NOT NULL HAVING count(*) > 0);
+BEGIN
+  EXECUTE format($sql$
+    CREATE OR REPLACE FUNCTION %1$I.%2$I() RETURNS trigger LANGUAGE plpgsql %3$s AS %4$L;
+    ALTER FUNCTION %1$I.%2$I() OWNER TO %5$s;
+    REVOKE ALL ON FUNCTION %1$I.%2$I() FROM PUBLIC;
+    ALTER FUNCTION %1$I.%2$I() DEPENDS ON EXTENSION omqa
+  $sql$, kb_schema, function_name,
+    CASE WHEN body IS NOT NULL THEN
+      'SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on'
+    END, coalesce(body, 'BEGIN RETURN NULL; END'), owner);
 END $$;
 
--- pg_restore adds the triggers one by one, so a missing one is a fault only if `is_complete`.
-CREATE FUNCTION omqa_internal.is_watch_sound(
-  kb_schema text, id text, relation oid, members oid[], layout text[], is_complete boolean)
-RETURNS boolean STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+-- Notes that all but these tests are met, and takes the others out of the trigger function, so that
+-- later rows cost next to nothing. It only ever weakens the summary, so anyone may call it.
+CREATE FUNCTION omqa_internal.note_row(function_name text, unmet int[])
+RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+  is_noted boolean := false;
+  defined record;
 BEGIN
-  RETURN coalesce((
-    SELECT omqa_internal.can_be_watched(relation, proowner)
-      AND tree @> members AND tree <@ members
-      AND (omqa_internal.column_layout(relation))[1:cardinality(layout)] = layout
-      AND (
-        SELECT coalesce(bool_and(tgenabled = 'A'), true)
-          AND (count(*) = 4 * cardinality(members) OR NOT is_complete)
-        FROM pg_trigger WHERE tgrelid = ANY (members) AND tgfoid = p.oid)
-    FROM pg_proc p JOIN pg_namespace n ON n.oid = pronamespace,
-      omqa_internal.members_of(relation) tree
-    WHERE proname = ('count_' || id)::name AND nspname = kb_schema), false);
+  -- Under SERIALIZABLE, reading another writer's notes could make one of the two fail.
+  IF current_setting('transaction_isolation') <> 'serializable' THEN
+    is_noted := EXISTS (
+      SELECT FROM omqa_internal.watch_notes n
+      WHERE n.function_name = function_name AND n.unmet <@ unmet);
+  END IF;
+  IF NOT is_noted THEN
+    INSERT INTO omqa_internal.watch_notes VALUES (function_name, unmet);
+  END IF;
+  -- Only one writer at a time can replace the function. The others do without.
+  IF pg_try_advisory_xact_lock(hashtext('omqa'), hashtext(function_name)) THEN
+    BEGIN
+      -- A function without a watch was restored or replaced, and has nothing to look for.
+      FOR defined IN
+        SELECT nspname::text, proowner, (
+          SELECT tests FROM omqa_internal.watches w WHERE w.function_name = function_name)
+        FROM pg_proc JOIN pg_namespace n ON n.oid = pronamespace
+        WHERE proname = function_name::name AND proname ^@ 'watch_' AND nspname ^@ 'omqa_kb_'
+      LOOP
+        PERFORM omqa_internal.define_watch_function(
+          defined.nspname, function_name, defined.proowner, defined.tests, unmet);
+      END LOOP;
+    EXCEPTION WHEN OTHERS THEN
+      NULL;  -- An event trigger may forbid DDL. The note is all that matters.
+    END;
+  END IF;
 END $$;
 
-CREATE FUNCTION omqa_internal.sign_watch() RETURNS trigger
+-- With their triggers: those of one relation or of all, but for a current watch's.
+CREATE FUNCTION omqa_internal.drop_watch_functions(kb_schema text, id text DEFAULT '')
+RETURNS void SET search_path = pg_catalog, pg_temp SET client_min_messages = warning
+LANGUAGE plpgsql AS $$
+DECLARE
+  leftover regprocedure;
+BEGIN
+  FOR leftover IN
+    SELECT oid FROM pg_proc
+    WHERE pronamespace = to_regnamespace(quote_ident(kb_schema))
+      -- Format 1 counted rows.
+      AND (proname ^@ ('watch_' || id) OR proname ^@ ('count_' || id))
+      AND NOT EXISTS (SELECT FROM omqa_internal.watches WHERE function_name = proname::text)
+  LOOP
+    EXECUTE format('DROP FUNCTION %s CASCADE', leftover);
+  END LOOP;
+  DELETE FROM omqa_internal.watch_notes WHERE ctid = ANY (ARRAY(
+    SELECT ctid FROM omqa_internal.watch_notes n
+    WHERE NOT EXISTS (SELECT FROM omqa_internal.watches w WHERE w.function_name = n.function_name)
+    FOR UPDATE SKIP LOCKED));
+EXCEPTION WHEN serialization_failure THEN
+  NULL;  -- The next change sweeps them up.
+END $$;
+
+CREATE FUNCTION omqa_internal.guard_watch() RETURNS trigger
 SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
-  NEW.watcher := current_user;
+  PERFORM FROM omqa_internal.mapped_relations
+  WHERE id = NEW.id AND omqa_internal.has_rank(kb_schema, 3) AND omqa_internal.is_owner(relation);
+  IF NOT FOUND THEN
+    RAISE insufficient_privilege USING MESSAGE = 'only an admin who owns a table can watch it';
+  END IF;
   RETURN NEW;
 END $$;
 
--- The trigger function runs a user's conditions, so it belongs to whoever wrote them into the
--- row: the table's owner, as owned_tables has checked. Without a valid watch it does nothing.
-CREATE FUNCTION omqa_internal.follow_mapped_table() RETURNS trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET client_min_messages = warning
-SET check_function_bodies = off LANGUAGE plpgsql AS $$
+-- The caller has locked the table against writers, and has found no row that meets a test. Each
+-- watch has a function of its own, so a writer that replaces an old one does no harm.
+CREATE FUNCTION omqa_internal.start_watch() RETURNS trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
-  function_name text := format('%I.%I()', OLD.kb_schema, 'count_' || OLD.id);
-  leftover record;
+  mapped record;
+  member regclass;
 BEGIN
+  PERFORM omqa_internal.require_trigger_on('omqa_internal.watches', TG_RELID);
   PERFORM omqa_internal.note_mapped_change();
-  IF (NEW.watch, NEW.members) IS NOT DISTINCT FROM (OLD.watch, OLD.members) THEN
-    RETURN NULL;
+  NEW.function_name := NULL;
+  NEW.fingerprint := NULL;
+  IF NEW.tests = '{}' THEN
+    RETURN NEW;
   END IF;
-  IF NEW.watch IS NOT NULL THEN
-    UPDATE omqa_internal.last_watch SET watch = NEW.watch;
-  END IF;
-  IF NEW.members IS NULL OR to_regnamespace(quote_ident(OLD.kb_schema)) IS NULL THEN
-    EXECUTE format('DROP FUNCTION IF EXISTS %s CASCADE', function_name);
-  ELSE
+  SELECT * INTO STRICT mapped FROM omqa_internal.mapped_relations WHERE id = NEW.id;
+  NEW.function_name := format('watch_%s_%s', NEW.id, right(gen_random_uuid()::text, 12));
+  PERFORM omqa_internal.define_watch_function(mapped.kb_schema, NEW.function_name,
+    (SELECT relowner FROM pg_class WHERE oid = mapped.relation), NEW.tests,
+    ARRAY(SELECT generate_subscripts(NEW.tests, 1)));
+  -- A row trigger fires on the table that holds the row, whichever the statement names. A WHEN
+  -- clause would be cheaper, but would keep users from altering the columns in it. ALWAYS: also
+  -- under logical replication.
+  FOR member IN
+    SELECT oid FROM pg_class
+    WHERE oid = ANY (omqa_internal.members_of(mapped.relation)) AND relkind = 'r'
+  LOOP
     EXECUTE format($sql$
-      CREATE OR REPLACE FUNCTION %1$s RETURNS trigger SECURITY DEFINER
-        SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-        LANGUAGE plpgsql AS %2$L;
-      REVOKE ALL ON FUNCTION %1$s FROM PUBLIC;
-      ALTER FUNCTION %1$s OWNER TO %3$I;
-      ALTER FUNCTION %1$s DEPENDS ON EXTENSION omqa
-    $sql$, function_name,
-      CASE WHEN NEW.watch IS NULL THEN 'BEGIN RETURN NULL; END' ELSE NEW.body END, NEW.watcher);
-    FOR leftover IN
-      SELECT tgname, tgrelid::regclass FROM pg_trigger
-      WHERE tgfoid = function_name::regprocedure AND tgrelid <> ALL (NEW.members::oid[])
-    LOOP
-      EXECUTE format('DROP TRIGGER %I ON %s', leftover.tgname, leftover.tgrelid);
-    END LOOP;
-  END IF;
+      CREATE OR REPLACE TRIGGER %1$I AFTER INSERT OR UPDATE ON %2$s
+        FOR EACH ROW EXECUTE FUNCTION %3$I.%4$I();
+      ALTER TABLE ONLY %2$s ENABLE ALWAYS TRIGGER %1$I
+    $sql$, 'omqa_' || NEW.id, member, mapped.kb_schema, NEW.function_name);
+  END LOOP;
+  NEW.fingerprint := omqa_internal.fingerprint(mapped.relation, NEW.id, NEW.columns);
+  RETURN NEW;
+END $$;
+
+-- Dropping a trigger waits for the table's readers, and holds up those behind. An idle one can stay.
+CREATE FUNCTION omqa_internal.tidy_watch() RETURNS trigger
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms'
+LANGUAGE plpgsql AS $$
+BEGIN
+  PERFORM omqa_internal.require_trigger_on('omqa_internal.watches', TG_RELID);
   BEGIN
-    DELETE FROM omqa_internal.mapped_counts WHERE ctid = ANY (ARRAY(
-      SELECT ctid FROM omqa_internal.mapped_counts c
-      WHERE NOT EXISTS (SELECT FROM omqa_internal.mapped_tables t WHERE t.watch = c.watch)
-      FOR UPDATE SKIP LOCKED));
-  EXCEPTION WHEN serialization_failure THEN
-    NULL;  -- The next change sweeps them up.
+    PERFORM omqa_internal.drop_watch_functions(kb_schema, id)
+    FROM omqa_internal.mapped_relations WHERE id = NEW.id;
+  EXCEPTION WHEN lock_not_available THEN
+    NULL;
   END;
   RETURN NULL;
 END $$;
 
-CREATE TRIGGER sign BEFORE UPDATE OF watch, members ON omqa_internal.mapped_tables
-FOR EACH ROW EXECUTE FUNCTION omqa_internal.sign_watch();
-CREATE TRIGGER follow AFTER UPDATE OR DELETE ON omqa_internal.mapped_tables
-FOR EACH ROW EXECUTE FUNCTION omqa_internal.follow_mapped_table();
-ALTER TABLE omqa_internal.mapped_tables ENABLE ALWAYS TRIGGER sign, ENABLE ALWAYS TRIGGER follow;
+CREATE TRIGGER check_owner BEFORE INSERT OR UPDATE ON omqa_internal.watches
+FOR EACH ROW EXECUTE FUNCTION omqa_internal.guard_watch();
+CREATE TRIGGER start BEFORE INSERT OR UPDATE ON omqa_internal.watches
+FOR EACH ROW EXECUTE FUNCTION omqa_internal.start_watch();
+CREATE TRIGGER tidy AFTER INSERT OR UPDATE ON omqa_internal.watches
+FOR EACH ROW EXECUTE FUNCTION omqa_internal.tidy_watch();
+ALTER TABLE omqa_internal.watches
+  ENABLE ALWAYS TRIGGER check_owner, ENABLE ALWAYS TRIGGER start, ENABLE ALWAYS TRIGGER tidy;
 
-REVOKE ALL ON FUNCTION omqa_internal.note_mapped_change, omqa_internal.follow_mapped_table
-FROM PUBLIC;
+-- Whatever the default privileges are, a write to a watched table must not fail.
+GRANT EXECUTE ON FUNCTION omqa_internal.note_row TO PUBLIC;
+REVOKE ALL ON FUNCTION omqa_internal.define_watch_function, omqa_internal.drop_watch_functions,
+  omqa_internal.start_watch, omqa_internal.tidy_watch FROM PUBLIC;

@@ -1,22 +1,37 @@
--- Event triggers. Mappings follow renames, and counts are given up when DDL may have got past the
--- triggers. They read catalogs only: no user's expression runs here.
+-- Event triggers, by which mappings follow renames. They read catalogs only: no user's expression
+-- runs here.
 
+-- A dropped relation's place goes to another of its name.
 CREATE FUNCTION omqa_internal.adopt_namesakes()
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
-  UPDATE omqa_internal.mapped_tables t
-  SET relation = c.oid, live_columns = omqa_internal.column_names(c.oid)
-  FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace
-  WHERE t.relation IS NULL AND relname = table_name::name AND nspname = schema_name::name
-    AND relkind IN ('r', 'p', 'v', 'm', 'f');
+  UPDATE omqa_internal.mapped_relations r
+  SET relation = namesake, last_name = omqa_internal.relation_name(namesake),
+    last_columns = omqa_internal.column_names(namesake),
+    columns = omqa_internal.adopted_columns(
+      columns, first_columns, omqa_internal.column_names(namesake))
+  FROM (
+    SELECT id, coalesce(
+      omqa_internal.relation_named(first_name), omqa_internal.relation_named(last_name)) AS namesake
+    FROM omqa_internal.mapped_relations WHERE relation IS NULL) found
+  WHERE r.id = found.id AND namesake IS NOT NULL;
 END $$;
 
--- DDL whose snapshot misses a watch would leave its counts standing, and so lose answers.
-CREATE FUNCTION omqa_internal.require_all_watches_seen()
+-- Likewise, a column that was renamed and then dropped gives way to one with its first name.
+CREATE FUNCTION omqa_internal.adopted_columns(followed text[], first_names text[], present text[])
+RETURNS text[] IMMUTABLE
+RETURN ARRAY(
+  SELECT CASE WHEN name <> ALL (present) AND first = ANY (present) THEN first ELSE name END
+  FROM ROWS FROM (pg_catalog.unnest(followed), pg_catalog.unnest(first_names))
+    WITH ORDINALITY named (name, first, place)
+  ORDER BY place);
+
+-- DDL whose snapshot misses a mapping could rename a column behind its back.
+CREATE FUNCTION omqa_internal.require_all_mappings_seen()
 RETURNS void SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 BEGIN
   IF current_setting('transaction_isolation') <> 'read committed' THEN
-    PERFORM FROM omqa_internal.last_watch FOR SHARE SKIP LOCKED;
+    PERFORM FROM omqa_internal.last_mapped FOR SHARE SKIP LOCKED;
     RAISE no_data_found;  -- Leaving the block gives up the lock.
   END IF;
 EXCEPTION
@@ -37,20 +52,20 @@ DECLARE
   gone text[];
   come text[];
 BEGIN
-  IF TG_TAG LIKE '% SUBSCRIPTION' OR EXISTS (
+  IF EXISTS (
     SELECT FROM pg_event_trigger_ddl_commands() WHERE schema_name <> 'pg_temp'
       AND (command_tag LIKE 'ALTER %' OR objid IN (SELECT inhrelid FROM pg_inherits)))
   THEN
-    PERFORM omqa_internal.require_all_watches_seen();
+    PERFORM omqa_internal.require_all_mappings_seen();
   END IF;
-  IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) OR TG_TAG = 'CREATE VIEW' AND (
+  IF NOT EXISTS (SELECT FROM omqa_internal.mapped_relations) OR TG_TAG = 'CREATE VIEW' AND (
     SELECT bool_and(schema_name = 'pg_temp') FROM pg_event_trigger_ddl_commands())
   THEN
     RETURN;
   END IF;
   PERFORM omqa_internal.adopt_namesakes();
-  IF TG_TAG IN ('CREATE SUBSCRIPTION', 'ALTER SUBSCRIPTION', 'ALTER SCHEMA', 'ALTER TYPE') THEN
-    touched := ARRAY(SELECT relation::oid FROM omqa_internal.mapped_tables);
+  IF TG_TAG IN ('ALTER SCHEMA', 'ALTER TYPE', 'ALTER DOMAIN') THEN
+    touched := ARRAY(SELECT relation::oid FROM omqa_internal.mapped_relations);
   ELSE
     WITH RECURSIVE named AS (
       SELECT coalesce(indrelid, objid) AS relation, objsubid
@@ -64,89 +79,61 @@ BEGIN
     INTO touched, is_about_column;
   END IF;
   FOR mapped IN
-    SELECT *, omqa_internal.column_names(relation) AS names FROM omqa_internal.mapped_tables
-    WHERE relation::oid = ANY (touched) OR members::oid[] && touched
+    SELECT *, omqa_internal.relation_name(relation) AS name,
+      omqa_internal.column_names(relation) AS names
+    FROM omqa_internal.mapped_relations WHERE relation::oid = ANY (touched)
   LOOP
     PERFORM omqa_internal.note_mapped_change();
-    IF mapped.names <> mapped.live_columns THEN
-      gone := ARRAY(SELECT unnest(mapped.live_columns) EXCEPT SELECT unnest(mapped.names));
-      come := ARRAY(SELECT unnest(mapped.names) EXCEPT SELECT unnest(mapped.live_columns));
-      UPDATE omqa_internal.mapped_tables SET live_columns = mapped.names, columns = CASE
+    gone := ARRAY(SELECT unnest(mapped.last_columns) EXCEPT SELECT unnest(mapped.names));
+    come := ARRAY(SELECT unnest(mapped.names) EXCEPT SELECT unnest(mapped.last_columns));
+    UPDATE omqa_internal.mapped_relations r SET last_name = mapped.name, last_columns = mapped.names,
+      columns = omqa_internal.adopted_columns(CASE
         WHEN is_about_column AND cardinality(gone) = 1 AND cardinality(come) = 1
-        THEN array_replace(columns, gone[1], come[1]) ELSE columns END
-      WHERE id = mapped.id;
-    END IF;
-    IF mapped.members IS NOT NULL AND EXISTS (
-      SELECT FROM pg_foreign_table WHERE ftrelid = ANY (omqa_internal.members_of(mapped.relation)))
-    THEN
-      -- Even an idle trigger with a transition table would fail the writes to a foreign partition.
-      UPDATE omqa_internal.mapped_tables SET watch = NULL, members = NULL, counters = NULL
-      WHERE id = mapped.id;
-    ELSIF mapped.watch IS NOT NULL AND NOT omqa_internal.is_watch_sound(
-      mapped.kb_schema, mapped.id, mapped.relation, mapped.members::oid[], mapped.layout, false)
-    THEN
-      UPDATE omqa_internal.mapped_tables SET watch = NULL WHERE id = mapped.id;
-    END IF;
+        THEN array_replace(columns, gone[1], come[1]) ELSE columns END, first_columns, mapped.names)
+    WHERE id = mapped.id AND (last_name, last_columns) <> (mapped.name, mapped.names);
+  END LOOP;
+  FOR mapped IN
+    SELECT DISTINCT relation, namesake::regclass
+    FROM omqa_internal.mapped_relations, omqa_internal.relation_named(first_name) namesake
+    WHERE first_name <> last_name AND namesake <> relation::oid
+      AND namesake IN (SELECT objid FROM pg_event_trigger_ddl_commands())
+  LOOP
+    PERFORM omqa_internal.note_mapped_change();
+    RAISE WARNING 'mappings of omqa that were written for % still read %',
+      mapped.namesake, mapped.relation
+    USING HINT = format('Drop %s, or map again. The view omqa_mappings shows what is read.',
+      mapped.relation);
   END LOOP;
 END $$;
 
 CREATE FUNCTION omqa_internal.after_drop() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
-  dropped record;
+  dropped oid[] := ARRAY(
+    SELECT objid FROM pg_event_trigger_dropped_objects()
+    WHERE classid = 'pg_class'::regclass AND objsubid = 0 AND NOT is_temporary);
 BEGIN
-  IF TG_TAG = 'DROP TRIGGER' THEN
-    PERFORM omqa_internal.require_all_watches_seen();
-  END IF;
-  IF NOT EXISTS (SELECT FROM omqa_internal.mapped_tables) THEN
-    RETURN;
-  END IF;
-  SELECT array_agg(objid) FILTER (WHERE classid = 'pg_class'::regclass) AS changed,
-    array_agg(objid) FILTER (WHERE classid = 'pg_class'::regclass AND objsubid = 0) AS whole,
-    array_agg(split_part(address_names[3], '_', 2))
-      FILTER (WHERE object_type = 'trigger' AND starts_with(address_names[3], 'omqa_')) AS ids,
-    -- The table of a dropped index is not reported.
-    bool_or(object_type = 'index') AND NOT bool_or(object_type = 'table') AS may_lose_key
-  INTO dropped FROM pg_event_trigger_dropped_objects() WHERE NOT is_temporary;
-  UPDATE omqa_internal.mapped_tables SET watch = NULL,
-    relation = CASE WHEN relation::oid = ANY (dropped.whole) THEN NULL ELSE relation END,
-    members = CASE WHEN members IS NOT NULL THEN ARRAY(
-      SELECT member FROM unnest(members) member
-      WHERE member::oid <> ALL (coalesce(dropped.whole, '{}'))) END
-  WHERE relation::oid = ANY (dropped.changed) OR members::oid[] && dropped.changed
-    OR watch IS NOT NULL AND id = ANY (dropped.ids);
-  PERFORM omqa_internal.adopt_namesakes();
-  IF dropped.may_lose_key THEN
+  -- PostgreSQL does not say whose index or partition has gone, so it may be a mapped table's.
+  IF EXISTS (
+    SELECT FROM pg_event_trigger_dropped_objects()
+    WHERE classid = 'pg_class'::regclass AND NOT is_temporary
+  ) AND EXISTS (SELECT FROM omqa_internal.mapped_relations) THEN
+    UPDATE omqa_internal.mapped_relations SET relation = NULL WHERE relation::oid = ANY (dropped);
+    PERFORM omqa_internal.adopt_namesakes();
     PERFORM omqa_internal.note_mapped_change();
   END IF;
 END $$;
 
--- ALTER COLUMN TYPE with USING can change every value and leave the type as it was.
-CREATE FUNCTION omqa_internal.before_rewrite() RETURNS event_trigger
-SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
-DECLARE
-  column_is_rewritten CONSTANT integer := 4;
-BEGIN
-  IF pg_event_trigger_table_rewrite_reason() & column_is_rewritten <> 0 THEN
-    UPDATE omqa_internal.mapped_tables SET watch = NULL
-    WHERE watch IS NOT NULL AND pg_event_trigger_table_rewrite_oid() = ANY (members::oid[]);
-  END IF;
-END $$;
-
 REVOKE ALL ON FUNCTION omqa_internal.adopt_namesakes, omqa_internal.after_ddl,
-  omqa_internal.after_drop, omqa_internal.before_rewrite,
-  omqa_internal.require_all_watches_seen FROM PUBLIC;
+  omqa_internal.after_drop, omqa_internal.require_all_mappings_seen FROM PUBLIC;
 
 CREATE EVENT TRIGGER omqa_after_ddl ON ddl_command_end WHEN TAG IN (
   'ALTER TABLE', 'ALTER FOREIGN TABLE', 'ALTER VIEW', 'ALTER MATERIALIZED VIEW', 'ALTER INDEX',
   'CREATE TABLE', 'CREATE FOREIGN TABLE', 'CREATE VIEW', 'CREATE MATERIALIZED VIEW', 'CREATE INDEX',
   'CREATE TABLE AS', 'SELECT INTO', 'IMPORT FOREIGN SCHEMA', 'CREATE SCHEMA', 'ALTER SCHEMA',
-  'ALTER TYPE', 'CREATE SUBSCRIPTION', 'ALTER SUBSCRIPTION')
+  'ALTER TYPE', 'ALTER DOMAIN')
 EXECUTE FUNCTION omqa_internal.after_ddl();
 CREATE EVENT TRIGGER omqa_after_drop ON sql_drop EXECUTE FUNCTION omqa_internal.after_drop();
-CREATE EVENT TRIGGER omqa_before_rewrite ON table_rewrite
-EXECUTE FUNCTION omqa_internal.before_rewrite();
 
 ALTER EVENT TRIGGER omqa_after_ddl ENABLE ALWAYS;
 ALTER EVENT TRIGGER omqa_after_drop ENABLE ALWAYS;
-ALTER EVENT TRIGGER omqa_before_rewrite ENABLE ALWAYS;

@@ -8,6 +8,7 @@ DECLARE
   plan json;
 BEGIN
   EXECUTE 'EXPLAIN (VERBOSE, FORMAT JSON) ' || query INTO plan;
+  PERFORM pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
   RETURN plan::jsonb -> 0 -> 'Plan';
 EXCEPTION WHEN OTHERS THEN
   RETURN NULL;

@@ -6,21 +6,11 @@ RETURNS text STABLE AS @python(sparql.statement);
 
 CREATE FUNCTION omqa_sparql(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
-RETURNS jsonb STABLE LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-AS $$ DECLARE
-  results jsonb;
-BEGIN
-  EXECUTE omqa_internal.sparql_statement('json', cq, kb, options, bind) INTO results;
-  RETURN results;
-END $$;
+RETURNS jsonb STABLE AS @execute(omqa_internal.sparql_statement('json', cq, kb, options, bind));
 COMMENT ON FUNCTION omqa_sparql IS 'The result of SELECT or ASK, as SPARQL 1.1 Query Results JSON';
 
 CREATE FUNCTION omqa_construct(
   cq text, kb text DEFAULT 'default', options jsonb DEFAULT '{}', bind jsonb DEFAULT '{}')
-RETURNS SETOF text STABLE LANGUAGE plpgsql
-SET search_path = pg_catalog, pg_temp SET jit = off SET standard_conforming_strings = on
-AS $$ BEGIN
-  RETURN QUERY EXECUTE omqa_internal.sparql_statement('lines', cq, kb, options, bind);
-END $$;
+RETURNS SETOF text STABLE
+AS @execute(omqa_internal.sparql_statement('lines', cq, kb, options, bind));
 COMMENT ON FUNCTION omqa_construct IS 'The result of CONSTRUCT or DESCRIBE, as lines of N-Triples';

@@ -57,10 +57,17 @@ BEGIN
       name text COLLATE "C" PRIMARY KEY, content text NOT NULL);
     ALTER TABLE %1$I.theory_pages ALTER content SET STORAGE EXTERNAL;
 
+    -- Every reader could see the names that rows give, which format 1 kept in the definition.
+    ALTER TABLE %1$I.mappings DISABLE TRIGGER sign;
+    UPDATE %1$I.mappings SET definition = json_build_array(definition::json -> 0)::text
+    WHERE json_array_length(definition::json) > 1;
+    ALTER TABLE %1$I.mappings ENABLE ALWAYS TRIGGER sign;
+
     UPDATE %1$I.state SET format = 2
   $sql$, kb_schema);
   PERFORM omqa_internal.copy_grants(kb_schema, added)
   FROM unnest('{registered,theory_pages}'::text[]) added;
+  PERFORM omqa_internal.drop_watch_functions(kb_schema);
 END $$;
 
 -- Does nothing to a knowledge base that is in order, and gives no one a right, so anyone may call

@@ -100,7 +100,7 @@ def test_messages_and_settings(probed, notices):
 def test_the_hidden_half_of_a_definer_function_is_private(probed):
     probed.execute("SET ROLE pg_monitor")
     probed.execute("SELECT run_definer('')")
-    assert failure(probed, "SELECT omqa_internal.py_run_definer('')")[0] == "42501"
+    assert failure(probed, "SELECT omqa_internal.py_run_definer('', '')")[0] == "42501"
 
 
 def test_sql_of_another_version_is_refused(db):

@@ -29,8 +29,12 @@ BEGIN
     EXECUTE format('{command}', routine);
   END LOOP;
 END $do$;"""
-# Nothing depends on the hidden half of a Python function, and its result type may change.
-_DROP_HIDDEN = _FOR_EACH_FUNCTION.format(test="proname ^@ 'py_'", command="DROP FUNCTION %s")
+# An internal function that nothing depends on may change its parameters' names and its result.
+_DROP_INTERNAL = _FOR_EACH_FUNCTION.format(
+    test="pronamespace = 'omqa_internal'::regnamespace AND NOT EXISTS ("
+    "SELECT FROM pg_depend WHERE refclassid = 'pg_proc'::regclass AND refobjid = p.oid)",
+    command="DROP ROUTINE %s",
+)
 # Defining a function again clears the mark, so it stays on those that this version lacks.
 _MARK_OUTDATED = _FOR_EACH_FUNCTION.format(
     test="prokind <> 'a'", command="ALTER ROUTINE %s SET omqa.is_outdated = on"
@@ -61,7 +65,7 @@ def update_script(written: Path) -> str:
     current = list(statements(install_script()))
     steps = [
         before,
-        *(_PIN, _DROP_HIDDEN, _MARK_OUTDATED, _UNPIN),
+        *(_PIN, _DROP_INTERNAL, _MARK_OUTDATED, _UNPIN),
         *(
             _CREATES_FUNCTION.sub("CREATE OR REPLACE ", statement, count=1)
             for statement in filter(_CREATES_FUNCTION.match, current)

@@ -30,11 +30,9 @@ class Mappings:
         self._assertions: dict[Predicate, Assertion] = {}
         self._of: dict[Predicate, list[Assertion]] = {}
         self._links: dict[Predicate, Assertion] = {}
-        self._computed_names: list[Predicate] = []
         queries: dict[str, Opaque] = {}
         for name, definition in definitions:
             checkpoint()
-            self._computed_names += definition.computed_names
             for source, patterns in definition.views:
                 view = View(source, [tables[table] for table in source.tables], retype)
                 if source.is_opaque:
@@ -79,11 +77,8 @@ class Mappings:
         return self._assertions.get(predicate) or self._links.get(predicate)
 
     def predicates(self) -> list[Predicate]:
-        return [
-            each
-            for each in dict.fromkeys([*self._of, *self._computed_names])
-            if not each.is_internal
-        ]
+        """Those that targets name. The knowledge base also lists those that rows name."""
+        return [predicate for predicate in self._of if not predicate.is_internal]
 
     def constants(self) -> list[Const]:
         terms = (term for each in self.assertions for term in each.pattern.terms)

@@ -1,7 +1,7 @@
-"""Keeps the SQL of a source working after its tables and columns were renamed."""
+"""Keeps the SQL of a source working after its tables, columns and types were renamed."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from omqa.mapping.sources import Stamp
 from omqa.syntax.mappings.model import quoted, unquoted
@@ -40,8 +40,40 @@ def with_old_names(
         alias = found["alias"] or f" {quoted(key[1])}"
         # An alias with names of its own goes by position already.
         if not sql.startswith("(", found.end()):
-            alias += f"({', '.join(quoted(old_names.get(each, each)) for each in columns)})"
+            # A column that has come since may have taken the old name of another.
+            names = (old_names.get(name, f"unmapped {at}") for at, name in enumerate(columns))
+            alias += f"({', '.join(map(quoted, names))})"
         table = f"{quoted(new.schema)}.{quoted(new.name)}"
         return f"{found['before']}{found['only'] or ''}{table}{alias}"
 
     return _TABLE.sub(replace, sql) if renamed else sql
+
+
+_STRING = r"(?:\b[eE]'(?:[^'\\]|\\.|'')*'|(?:'[^']*')+)"
+_TYPE = rf"{_NAME}\.{_NAME}(?![\w.(])"
+# As PostgreSQL writes a constant, and as sqlglot does.
+_TYPED_STRING = re.compile(
+    rf"(?P<before>CAST\({_STRING} AS |{_STRING}::)(?P<type>{_TYPE})|{_STRING}|(?P<name>{_NAME})"
+)
+
+
+def with_new_types(sql: str, successors: Mapping[str, Mapping[str, str]]) -> str:
+    """PostgreSQL gave each string the type of the column beside it. This follows that column.
+
+    `successors` has, for a type of the user's, the type that each of its columns has now.
+
+    >>> now = {"s.mood": {"a": "text", "b": "s.mood"}}
+    >>> print(with_new_types("t.a = 'x'::s.mood OR t.b IN ('x''::s.mood'::s.mood)", now))
+    t.a = 'x'::text OR t.b IN ('x''::s.mood'::s.mood)
+    """
+    latest: dict[str, str] = {}
+
+    def replace(found: re.Match[str]) -> str:
+        if found["name"]:
+            name = unquoted(found["name"])
+            latest.update({first: now[name] for first, now in successors.items() if name in now})
+        elif now := successors.get(found["type"]):
+            return found["before"] + latest.get(found["type"], min(now.values()))
+        return found[0]
+
+    return _TYPED_STRING.sub(replace, sql)

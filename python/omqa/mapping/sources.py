@@ -1,11 +1,17 @@
 """A mapping's source as PostgreSQL read it: tables, conditions and columns, or else opaque SQL."""
 
 import json
+import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from omqa.core.atoms import Predicate
 from omqa.mapping.kinds import SqlType
 from omqa.syntax.mappings.model import Pattern, TermMap
+
+_QUOTED_OR_COLUMN = re.compile(
+    r"""\b[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|\b_(\d+)\b""", re.DOTALL
+)
 
 
 class Expression(NamedTuple):
@@ -17,6 +23,17 @@ class Expression(NamedTuple):
     @property
     def is_column(self) -> bool:
         return self.sql == "_0"
+
+    def with_columns(self, column_sql: Callable[[int, int], str]) -> str:
+        """The SQL, given that of a table's column.
+
+        >>> Expression("_0 || '_0'", ((0, 2),)).with_columns("t{}.c{}".format)
+        "t0.c2 || '_0'"
+        """
+        return _QUOTED_OR_COLUMN.sub(
+            lambda found: column_sql(*self.columns[int(found[1])]) if found[1] else found[0],
+            self.sql,
+        )
 
 
 class Output(NamedTuple):
@@ -50,14 +67,14 @@ class Source(NamedTuple):
     """Whether the rows of one table decide its rows, each for itself and for good."""
     stamps: tuple[Stamp, ...] = ()
     """Of each table. Only where `sql` is still needed: if opaque, or for computed outputs."""
+    is_self_contained: bool = False
+    """Whether its rows follow from those of `tables` alone, whoever asks."""
 
 
 class Definition(NamedTuple):
     """What is kept of a mapping: one source, and one more for each join with another."""
 
     views: tuple[tuple[Source, tuple[Pattern, ...]], ...]
-    computed_names: tuple[Predicate, ...] = ()
-    """The classes and properties that rows named when they were last read."""
 
 
 def definition_text(definition: Definition) -> str:
@@ -65,25 +82,33 @@ def definition_text(definition: Definition) -> str:
 
 
 def read_definition(text: str) -> Definition:
-    views, names = json.loads(text)
+    views = json.loads(text)[0]
     return Definition(
         tuple(
             (_source(*source), tuple(_pattern(*p) for p in patterns)) for source, patterns in views
-        ),
-        tuple(Predicate(*name) for name in names),
+        )
     )
 
 
 def _source(
-    sql: str, tables: Any, outputs: Any, conditions: Any, opaque: bool, countable: bool, stamps: Any
+    sql: str,
+    tables: Any,
+    outputs: Any,
+    conditions: Any,
+    opaque: bool,
+    countable: bool,
+    stamps: Any,
+    self_contained: bool = False,  # Format 1 does not say.
 ) -> Source:
     decoded = {
         key: Output(name, SqlType(*sql_type), expression and _expression(*expression))
         for key, (name, sql_type, expression) in outputs.items()
     }
-    tests = tuple(_expression(*each) for each in conditions)
+    tests = tuple(_expression(*condition) for condition in conditions)
     seen = tuple(Stamp(schema, name, tuple(own), types) for schema, name, own, types in stamps)
-    return Source(sql, tuple(tables), decoded, tests, opaque, countable, seen)
+    return Source(
+        sql, tuple(tables), decoded, tests, opaque, countable, seen, self_contained or countable
+    )
 
 
 def _expression(sql: str, columns: Any) -> Expression:

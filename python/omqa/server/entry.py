@@ -13,8 +13,9 @@ import plpy
 from omqa import __version__, interrupts
 from omqa.errors import LimitExceeded, OmqaError
 from omqa.server.garbage import rare_collections
+from omqa.store.search_path import called_with_path
 from omqa.store.spi import say as say
-from omqa.store.spi import storable
+from omqa.store.spi import sqlstate_of, storable
 
 Failure = list[str | None]
 """SQLSTATE, message, detail and hint, for the PL/pgSQL wrapper to raise."""
@@ -43,13 +44,15 @@ class Function:
 
     def row(self, arguments: Sequence[object]) -> tuple[object, ...]:
         try:
-            return self._succeeded(self._call(arguments))
+            with called_with_path(str(arguments[-1])):
+                return self._succeeded(self._call(arguments))
         except BaseException as error:  # A native library's panic is no Exception.
             return self._failed(error)
 
     def rows(self, arguments: Sequence[object]) -> Iterator[tuple[object, ...]]:
         try:
-            yield from map(self._succeeded, self._call(arguments))
+            with called_with_path(str(arguments[-1])):
+                yield from map(self._succeeded, self._call(arguments))
         except GeneratorExit:
             raise
         except BaseException as error:
@@ -62,6 +65,7 @@ class Function:
             module, _, name = self._target.rpartition(".")
             self._function = getattr(import_module(f"omqa.server.{module}"), name)
         keywords: dict[str, Any] = dict(zip(self._names, arguments, strict=True))
+        keywords.pop("", None)  # The search path, which this function did not ask for.
         for name in self._json_names:
             if keywords[name] is not None:
                 keywords[name] = json.loads(keywords[name], parse_float=Decimal)
@@ -103,8 +107,8 @@ def _failure(error: BaseException) -> Failure:
     if isinstance(error, OmqaError):
         fields = (error.sqlstate, error.message, error.detail, error.hint)
     elif isinstance(error, plpy.SPIError) and hasattr(error, "spidata"):
-        code, detail, hint = error.spidata[:3]
-        fields = (_unpack_sqlstate(code), str(error), detail, hint)
+        _, detail, hint = error.spidata[:3]
+        fields = (sqlstate_of(error), str(error), detail, hint)
     elif isinstance(error, plpy.Error) and getattr(error, "sqlstate", None):
         fields = (error.sqlstate, str(error), error.detail, error.hint)
     else:
@@ -119,10 +123,6 @@ def _internal_error(error: BaseException) -> tuple[str | None, ...]:
         return tuple(_failure(cancel))
     message = f"internal error in omqa: {type(error).__name__}: {error}"
     return ("XX000", message, None, "This is a bug. The server's log has the details.")
-
-
-def _unpack_sqlstate(code: int) -> str:
-    return "".join(chr(ord("0") + (code >> shift & 63)) for shift in range(0, 30, 6))
 
 
 @cache

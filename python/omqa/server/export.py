@@ -41,7 +41,7 @@ def statements(kb: str) -> Iterator[str]:
         return
     query = select([exp.Star()], [aliased(union_all([*stored, *mapped]), "line")])
     query.set("distinct", exp.Distinct())
-    yield query.sql(dialect="postgres", copy=False)
+    yield snapshot.runnable(query.sql(dialect="postgres", copy=False))
 
 
 def _stored(snapshot: Snapshot) -> Iterator[Relation]:

@@ -16,11 +16,12 @@ from omqa.mapping.sources import Definition, definition_text
 from omqa.server.entry import say
 from omqa.store import catalog, spi
 from omqa.store.mapping_definitions import define, view
-from omqa.store.mapping_hooks import counted_rows
+from omqa.store.mapping_hooks import countable_assertions, empty_assertions
 from omqa.store.mapping_schemas import schema_tables
 from omqa.store.mapping_sources import Prober, blamed_on
 from omqa.store.mapping_tables import Registry
-from omqa.store.mappings import load_mappings, lock_mappings, settle
+from omqa.store.mapping_upkeep import settle
+from omqa.store.mappings import Loaded, Row, load_mappings, lock_mappings
 from omqa.store.prefixes import add_prefixes, read_prefixes
 from omqa.store.snapshot import open_snapshot
 from omqa.syntax.document import Document
@@ -49,7 +50,7 @@ class _Change:
         self.prober = Prober(Registry(self.schema), search_path)
 
     def names(self, base: str = "", scope: str = "") -> Names:
-        snapshot = cache(lambda: open_snapshot(self.kb))
+        snapshot = cache(lambda: open_snapshot(self.kb, may_run_sources=False))
         prefixes = {**STANDARD_PREFIXES, **read_prefixes(self.schema)}
         return Names(
             prefixes, base, scope, lambda name, arity: find_predicate(name, arity, snapshot())
@@ -70,7 +71,7 @@ class _Change:
         for mapping, definition in mappings:
             content = (document, model.target_text(mapping), mapping.source, triggers)
             choices = (mapping.name if n == 1 else f"{mapping.name}_{n}" for n in count(1))
-            names.append(next(each for each in choices if taken.get(each, content) == content))
+            names.append(next(name for name in choices if taken.get(name, content) == content))
             new.append((names[-1], *content[1:3], definition_text(definition)))
             taken[names[-1]] = content
         # The same words may mean other tables now, or have met a table that was dropped since.
@@ -176,7 +177,7 @@ def set_triggers(name: str, triggers: bool, kb: str) -> None:
     )
     if not changed:
         raise _unknown(name)
-    settle(schema, recount=set(changed).__contains__)
+    settle(schema, reread=set(changed).__contains__)
 
 
 def listing() -> Iterator[tuple[object, ...]]:
@@ -184,13 +185,37 @@ def listing() -> Iterator[tuple[object, ...]]:
         if not (access := catalog.access(schema)) or not access.level:
             continue
         loaded = load_mappings(schema)
-        known = counted_rows(loaded)
-        uncounted = {each.mapping for each in loaded.mappings.assertions if each not in known}
-        for row in spi.rows(
-            "SELECT s.name AS kb, m.name, document, target, source, has_triggers "
-            f"FROM {schema}.state s, {schema}.mappings m ORDER BY number"
+        assertions = set(loaded.mappings.assertions)
+        uncounted = {assertion.mapping for assertion in assertions - countable_assertions(loaded)}
+        kept = {assertion.mapping for assertion in assertions - empty_assertions(schema, loaded)}
+        for row, (document, target, source) in zip(
+            loaded.rows,
+            spi.rows(f"SELECT document, target, source FROM {schema}.mappings ORDER BY number"),
+            strict=True,
         ):
-            yield *row, row[1] not in uncounted
+            shown = _source_now(row, loaded) or source
+            flags = (row.has_triggers, row.name not in uncounted, row.name not in kept)
+            yield catalog.name_of(schema), row.name, document, target, shown, *flags
+
+
+def _source_now(row: Row, loaded: Loaded) -> str | None:
+    """What is really read, if a table or column has been renamed since the source was written."""
+    source = row.sources[0]
+    tables = [loaded.tables[key] for key in source.tables]
+    if all(table.stamp[:3] == table.first_stamp[:3] for table in tables):
+        return None
+    # The SQL gives the columns their old names by position.
+    notes = [
+        f"{spi.quote(first)} is the column {spi.quote(now)}"
+        for table in tables
+        for first, now in zip(table.first_columns, table.columns, strict=True)
+        if first != now
+    ]
+    return source.sql + "".join(f"\n-- {printable(note, 200)}" for note in notes)
+
+
+def blame(kb: str, statement: str, code: str, message: str, detail: str, hint: str) -> None:
+    raise open_snapshot(kb).blamed(statement, code, message, detail or None, hint or None)
 
 
 def _check_given(**arguments: object) -> None:

@@ -1,13 +1,14 @@
 """The statements that this backend has compiled, and whether each is still right."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 from sqlglot import exp
 
 from omqa.core.algebra import Tagged
+from omqa.core.atoms import Predicate
 from omqa.core.blocks import block_of
 from omqa.core.context import Context, Knowledge
 from omqa.core.datatypes import EXTENSIONS
@@ -71,8 +72,12 @@ class _Statement:
     counts: dict[Template, int]
     written: frozenset[Const]
     """The constants that have their own ids in the SQL."""
+    names: Mapping[bool, Sequence[Predicate]]
+    """The classes and properties that rows named, if it depends on them."""
 
     def is_current(self, snapshot: Snapshot) -> bool:
+        if any(snapshot.computed_names(asked) != said for asked, said in self.names.items()):
+            return False
         if self.version != snapshot.version:
             if (
                 self.structure_version != snapshot.structure_version
@@ -92,25 +97,27 @@ class _Statement:
 
 
 _statements: OrderedDict[Hashable, list[_Statement]] = OrderedDict()
-_outlines: dict[str, tuple[Summary, object]] = {}
+_outlines: dict[Hashable, tuple[Summary, object]] = {}
 
 
 def _outline(snapshot: Snapshot) -> object:
     """The same object for as long as the summary changes in no way that matters to a plan."""
-    summary = snapshot.summary
-    last, token = _outlines.pop(snapshot.schema, (summary, object()))
+    summary, key = snapshot.summary, (snapshot.schema, snapshot.empty_mappings)
+    last, token = _outlines.pop(key, (summary, object()))
     if len(_outlines) >= _MOST_SUMMARIES:
         del _outlines[next(iter(_outlines))]
-    _outlines[snapshot.schema] = (
+    _outlines[key] = (
         summary,
         token if last is summary or summary.plans_alike(last) else object(),
     )
-    return _outlines[snapshot.schema][1]
+    return _outlines[key][1]
 
 
 def open_context(kb: str | None, options: object) -> Context:
     """For a compilation that is not cached."""
     snapshot = open_snapshot(required(kb, "kb"))
+    for message in snapshot.mapping_warnings:
+        say(message)
     return _context(snapshot, read_options(options), Parameters(count=_count))
 
 
@@ -124,7 +131,7 @@ def cached_statement(
     snapshot = open_snapshot(required(kb, "kb"))
     values = read_bind(bind, snapshot)
     text, chosen = required(cq, "cq"), read_options(options)
-    call = (purpose, text, kb, chosen)
+    call = (purpose, text, kb, chosen, snapshot.empty_mappings)
     parameters = _parameters(values, snapshot)
     exact: Hashable = (call, tuple(values.items()))
     general: Hashable = (call, tuple(values), *(_kind(*each) for each in parameters.ids.items()))
@@ -134,9 +141,9 @@ def cached_statement(
         statement, is_lasting = _compile(snapshot, chosen, values, parameters, build)
         if is_lasting:
             _keep(general if parameters.ids and parameters.are_swappable else exact, statement)
-    for message in statement.messages:
+    for message in (*statement.messages, *snapshot.mapping_warnings):
         say(message)
-    return parameters.fill(statement.template)
+    return snapshot.runnable(parameters.fill(statement.template))
 
 
 def _context(knowledge: object, options: Options, parameters: Parameters) -> Context:
@@ -195,6 +202,7 @@ def _compile(
         witness.questions,
         parameters.counts,
         parameters.written,
+        dict(snapshot.names_asked),
     )
     # Mapped tables can change without a new version.
     return statement, not (witness.has_read_rows and snapshot.mappings)

@@ -37,7 +37,7 @@ def summarize(kb: str, method: str | None) -> None:
         raise BadValue(fault, hint="Use one of: types, concepts.")
     rebuilding.summarize(schema, method)
     if spi.value(f"SELECT true FROM {schema}.revisions WHERE part = 'mappings'"):
-        from omqa.store.mapping_hooks import summarize_mappings
+        from omqa.store.mapping_upkeep import summarize_mappings
 
         summarize_mappings(schema)
 
@@ -65,7 +65,7 @@ def _block_names(snapshot: Snapshot) -> dict[int, str]:
 
 def _kind_name(kind: Kind, classes: Mapping[int, str]) -> str:
     if kind.tag in UNTYPED:
-        listed = "+".join(sorted(classes.get(each, "?") for each in kind.classes))
+        listed = "+".join(sorted(classes.get(number, "?") for number in kind.classes))
         return ("_:" if kind.tag == BLANK else "") + (listed or "(untyped)")
     if kind.tag.startswith("@"):
         return kind.tag

@@ -24,10 +24,13 @@ def create_view(
     call = f"{home}.omqa_answer({spi.literal(required(cq, 'cq'))}, {spi.literal(str(kb))})"
     # The view's name and the names of types mean what they mean to the caller.
     with spi.setting("search_path", search_path):
-        casts = [_type(types.get(column, "pg_catalog.text")) for column in columns]
+        values = [
+            _converted(f"answer[{number}]", types.get(column, "pg_catalog.text"))
+            for number, column in enumerate(columns, 1)
+        ]
         selected = ", ".join(
-            f"answer[{number}]::{cast} AS {spi.quote(column)}"
-            for number, (column, cast) in enumerate(zip(_unique(columns), casts, strict=True), 1)
+            f"{value} AS {spi.quote(column)}"
+            for value, column in zip(values, _unique(columns), strict=True)
         )
         spi.run(f"CREATE VIEW {spi.quote(*view)} AS SELECT {selected} FROM {call} AS answer")
 
@@ -61,8 +64,8 @@ def _unique(columns: tuple[str, ...]) -> list[str]:
     return names
 
 
-def _type(name: str) -> str:
-    """The text, once PostgreSQL has parsed it as one type name and nothing more."""
+def _converted(value: str, name: str) -> str:
+    """SQL for the value as a type, once PostgreSQL has parsed that as one name and nothing more."""
     try:
         is_known = spi.value("SELECT pg_catalog.to_regtype($1) IS NOT NULL", name)
     except spi.errors.SyntaxError:
@@ -70,4 +73,5 @@ def _type(name: str) -> str:
     if not is_known:
         raise UnknownName(f'type "{name}" does not exist')
     # A comment at its end must not hide what follows.
-    return name + "\n"
+    conversion = "SELECT omqa_internal.conversion_sql($1, pg_catalog.to_regtype($2), $2)"
+    return str(spi.value(conversion, value, name + "\n"))

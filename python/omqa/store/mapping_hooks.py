@@ -1,34 +1,41 @@
-"""The mappings as a snapshot sees them, with their counts. Cached per backend and role."""
+"""The mappings as a snapshot sees them, and which are empty. Cached per backend and role."""
 
-from collections.abc import Hashable, Iterator
+import json
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 from omqa.core.atoms import TRIPLE, Predicate
 from omqa.core.summary import Summary
+from omqa.errors import Message
 from omqa.mapping.assertions import Assertion
 from omqa.mapping.catalog import Mappings
 from omqa.store import spi
-from omqa.store.mappings import Loaded, load_mappings, lock_mappings, settle
+from omqa.store.mapping_faults import replacement_warnings
+from omqa.store.mapping_tables import NEWEST_NAMES, Registered
+from omqa.store.mappings import Loaded, counters_of, load_mappings
 
 _MOST_CACHED = 16
 
-_TOKENS = """
-SELECT (SELECT sum(token) FROM omqa_internal.mapped_changes)::text AS changes,
-  (SELECT sum(token) FROM omqa_internal.readable_counts
-    WHERE watch = ANY ($1::uuid[]))::text AS counts"""
-
-_COUNTS = """
-SELECT watch, omqa_internal.sum_counts(counts) FROM omqa_internal.readable_counts
-WHERE watch = ANY ($1::uuid[])
-  AND (watch, relation::oid) IN (SELECT * FROM unnest($1::uuid[], $2::oid[]))
-GROUP BY watch HAVING bool_and(counts IS NOT NULL)"""
+# A transaction that has written may be amid a statement whose triggers have yet to run.
+_TOKENS = f"""
+SELECT (SELECT string_agg(token::text, '' ORDER BY token) FROM omqa_internal.mapped_changes) AS ddl,
+  (SELECT string_agg(({NEWEST_NAMES})::text, '' ORDER BY id)
+    FROM omqa_internal.mapped_relations WHERE kb_schema = $1) AS names,
+  CASE WHEN pg_current_xact_id_if_assigned() IS NULL THEN (
+    SELECT json_object_agg(id, ARRAY(SELECT keys[place] FROM unnest(places) place) ORDER BY id)
+    FROM omqa_internal.unmet_tests WHERE kb_schema = $1) END::text AS unmet"""
 
 
 class Mapped(NamedTuple):
-    mappings: Mappings
+    loaded: Loaded
     structure_version: Hashable
+    warnings: Sequence[Message]
     empty: frozenset[Predicate]
     """The assertions that are known to give no fact."""
+
+    @property
+    def mappings(self) -> Mappings:
+        return self.loaded.mappings
 
     @property
     def version(self) -> Hashable:
@@ -38,79 +45,84 @@ class Mapped(NamedTuple):
         return self.mappings.extend(stored, self.empty) if self.mappings else stored
 
 
-class _Cached:
-    def __init__(self, schema: str, structure: Hashable):
-        self.loaded = load_mappings(schema, may_run_sources=True)
-        self.watches = [each.watch for each in self.loaded.tables.values() if each.watch]
-        self.places = _places(self.loaded)
-        self.counts_token: object = self
-        self.mapped = Mapped(self.loaded.mappings, structure, frozenset())
+class _Cached(NamedTuple):
+    assuming_rows: Mapped
+    unmet: str | None = None
+    knowing_empty: Mapped | None = None
 
 
 _cache: dict[tuple[str, str], _Cached] = {}
 
 
 def open_mappings(schema: str, revision: Hashable, role: str) -> Mapped:
+    *changes, unmet = spi.rows(_TOKENS, schema)[0]
+    structure = (revision, *changes)
     cached = _cache.get((schema, role))
-    changes, counts = spi.rows(_TOKENS, cached.watches if cached else [])[0]
-    if cached is None or cached.mapped.structure_version != (revision, changes):
+    if cached is None or cached.assuming_rows.structure_version != structure:
         if len(_cache) >= _MOST_CACHED:
             _cache.clear()
-        cached = _cache[schema, role] = _Cached(schema, (revision, changes))
-        counts = spi.rows(_TOKENS, cached.watches)[0][1]
-    if counts != cached.counts_token:
-        known = _counts(cached.loaded, cached.places)
-        empty = frozenset(each.predicate for each, count in known.items() if count == 0)
-        if empty != cached.mapped.empty:
-            cached.mapped = cached.mapped._replace(empty=empty)
-        cached.counts_token = counts
-    return cached.mapped
+        loaded = load_mappings(schema, may_run_sources=True)
+        warnings = list(replacement_warnings(loaded))
+        cached = _cache[schema, role] = _Cached(Mapped(loaded, structure, warnings, frozenset()))
+    mapped = cached.assuming_rows
+    if unmet is None:
+        return mapped
+    if cached.knowing_empty and unmet == cached.unmet:
+        return cached.knowing_empty
+    empty = frozenset(assertion.predicate for assertion in _empty(mapped.loaded, unmet))
+    knowing_empty = mapped._replace(empty=empty)
+    _cache[schema, role] = _Cached(mapped, unmet, knowing_empty)
+    return knowing_empty
 
 
-def _places(loaded: Loaded) -> dict[Assertion, tuple[str, int]]:
-    """The watch that counts each assertion, and its place among that watch's counts."""
-    numbered = {
-        (table.id, key): (table.watch, place)
-        for table in loaded.tables.values()
-        for place, key in enumerate(table.counters or ())
-        if table.watch
-    }
+def empty_assertions(schema: str, loaded: Loaded) -> set[Assertion]:
+    """Those that the caller's queries leave out."""
+    return set(_empty(loaded, spi.rows(_TOKENS, schema)[0][-1] or "{}"))
+
+
+def _empty(loaded: Loaded, unmet: str) -> Iterator[Assertion]:
+    keys = {(table, key) for table, keys in json.loads(unmet).items() for key in keys}
+    for assertion in loaded.mappings.assertions:
+        if (counter := assertion.counter) and (counter.table, counter.key) in keys:
+            yield assertion
+
+
+def countable_assertions(loaded: Loaded) -> set[Assertion]:
+    """Those whose rows omqa_summary counts for the caller."""
+    wanted = counters_of(loaded.rows, loaded.mappings)
+    readable = {key for key in wanted if _is_readable(loaded.tables[key])}
     return {
-        each: place
-        for each in loaded.mappings.assertions
-        if each.counter and (place := numbered.get((each.counter.table, each.counter.key)))
+        assertion
+        for assertion in loaded.mappings.assertions
+        if (counter := assertion.counter)
+        and counter.table in readable
+        and counter.key in wanted[counter.table]
     }
 
 
-def _counts(loaded: Loaded, places: dict[Assertion, tuple[str, int]]) -> dict[Assertion, int]:
-    watched = {each.watch: each.oid for each in loaded.tables.values() if each.watch}
-    totals = dict(spi.rows(_COUNTS, list(watched), list(watched.values())))
-    return {
-        each: totals[watch][at]
-        for each, (watch, at) in places.items()
-        if at < len(totals.get(watch, ()))
-    }
-
-
-def counted_rows(loaded: Loaded) -> dict[Assertion, int]:
-    """The number of rows that give a fact, where the caller may know it."""
-    return _counts(loaded, _places(loaded))
+def _is_readable(table: Registered) -> bool:
+    return bool(table.description.get("is_plain")) and spi.value(
+        "SELECT omqa_internal.may_read_whole($1::oid)", table.oid
+    )
 
 
 def mapped_summary_rows(schema: str) -> Iterator[tuple[str, list[str], int | None]]:
-    """A count is null where anything may be there."""
+    """A count is null where anything may be there. The others are read from the tables now."""
+    from omqa.store.mapping_triggers import count_rows
+
     loaded = load_mappings(schema)
-    known = counted_rows(loaded)
+    counts = {
+        key: count_rows(loaded.tables[key], list(counters.values()))
+        for key, counters in counters_of(loaded.rows, loaded.mappings).items()
+        if _is_readable(loaded.tables[key])
+    }
     merged: dict[tuple[str, ...], list[int | None]] = {}
-    for each in loaded.mappings.assertions:
-        shapes = list(map(str, each.shapes))
-        name = shapes.pop(1) if each.pattern.predicate == TRIPLE else each.pattern.predicate.name
-        merged.setdefault((name, *shapes), []).append(known.get(each))
-    for (name, *blocks), counts in sorted(merged.items()):
-        if (total := None if None in counts else sum(filter(None, counts))) != 0:
+    for assertion in loaded.mappings.assertions:
+        shapes, predicate = list(map(str, assertion.shapes)), assertion.pattern.predicate
+        name = shapes.pop(1) if predicate == TRIPLE else predicate.name
+        counter = assertion.counter
+        count = counts.get(counter.table, {}).get(counter.key) if counter else None
+        merged.setdefault((name, *shapes), []).append(count)
+    for (name, *blocks), parts in sorted(merged.items()):
+        if (total := None if None in parts else sum(filter(None, parts))) != 0:
             yield name, blocks, total
-
-
-def summarize_mappings(schema: str) -> None:
-    lock_mappings(schema)
-    settle(schema, recount=lambda name: True)

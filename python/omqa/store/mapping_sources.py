@@ -61,9 +61,14 @@ def blamed_on(mapping: str) -> Iterator[None]:
     except plpy.SPIError as error:
         if not getattr(error, "sqlstate", None):
             raise
-        refusal: Any = type("SourceError", (OmqaError,), {"sqlstate": error.sqlstate})
         _, detail, hint = error.spidata[:3]
-        raise refusal(f'mapping "{mapping}": {error}', detail=detail, hint=hint) from None
+        raise error_with(error.sqlstate, f'mapping "{mapping}": {error}', detail, hint) from None
+
+
+def error_with(sqlstate: str, message: str, detail: str | None, hint: str | None) -> OmqaError:
+    """One of PostgreSQL's errors in other words."""
+    kind: type[OmqaError] = type("SourceError", (OmqaError,), {"sqlstate": sqlstate})
+    return kind(message, detail=detail, hint=hint)
 
 
 class Prober:
@@ -98,7 +103,7 @@ class Prober:
         if volatility != "v" and not _IS_ABOUT_SETS.search(tree):
             analysis = self._analysed(sql, types)
         if analysis:
-            tables = [self._registry.named(*each) for each in analysis.tables]
+            tables = [self._registry.named(*name) for name in analysis.tables]
         else:
             used = (oid for oid, _, persistence in view["uses"] if persistence)
             tables = list(map(self._registry.table, used))
@@ -112,27 +117,30 @@ class Prober:
             )
         ]
         # A function of the user's may be replaced, and a label of an enum renamed.
-        is_lasting = volatility in (None, "i") and len(view["uses"]) == 1
+        is_lasting = len(view["uses"]) == 1
+        is_self_contained = (
+            volatility in (None, "i")
+            and not _READS_SETTINGS.search(tree)
+            and all(kind in ("pg_class", "pg_type") for _, kind, _ in view["uses"])
+        )
         source = Source(
             sql,
-            tuple(each.id for each in tables),
+            tuple(table.id for table in tables),
             {},
             tuple(analysis.conditions if analysis else ()),
             is_opaque=not analysis,
-            is_countable=bool(analysis)
-            and len(tables) == 1
-            and is_lasting
-            and not _READS_SETTINGS.search(tree),
+            is_countable=bool(analysis) and len(tables) == 1 and is_lasting and is_self_contained,
+            is_self_contained=is_self_contained,
         )
-        if not all(each and each.is_column for each in expressions):
-            source = source._replace(stamps=tuple(each.stamp for each in tables))
-        return Probed(names or [each.name for each in outputs], outputs, source)
+        if not all(value and value.is_column for value in expressions):
+            source = source._replace(stamps=tuple(table.stamp for table in tables))
+        return Probed(names or [output.name for output in outputs], outputs, source)
 
     def _analysed(self, sql: str, types: list[SqlType]) -> Analysis | None:
         analysis = analyse(sql, lambda *name: self._registry.named(*name).columns)
         if not analysis:
             return None
-        # Of two values that are equal but spelled differently, DISTINCT keeps only one.
+        # Of two values that are equal but have different lexical forms, DISTINCT keeps only one.
         if analysis.has_distinct and any(
             t.name in ("other", "interval") or t.collation for t in types
         ):

@@ -2,10 +2,13 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property, lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import plpy
 
 from omqa.core.atoms import Predicate
 from omqa.core.blocks import block_of
@@ -15,12 +18,14 @@ from omqa.core.owl import Axiom
 from omqa.core.summary import Summary
 from omqa.core.terms import IRI, Const
 from omqa.core.theory import Theory
+from omqa.errors import Message, OmqaError
 from omqa.store import catalog, dictionary, spi, tables
 from omqa.store.concepts import TABLE_PREFIX, Concepts
 from omqa.store.counts import appended_sql
 from omqa.store.documents import decode_documents, documents_sql
 from omqa.store.parts import Locations, Parts
 from omqa.store.prefixes import prefixes_sql
+from omqa.store.search_path import rows_under_callers_path, under_callers_path
 from omqa.store.source_statistics import SourceEstimator
 from omqa.store.theories import open_theory
 
@@ -34,9 +39,12 @@ _FEW_NAMESAKES = 10
 _NO_STATE: tuple[Any, ...] = (catalog.OLDEST_FORMAT, "types", None, -1, None, None)
 
 
-def open_snapshot(kb: str) -> "Snapshot":
-    """Use it within one call of a STABLE function, where all statements see the same data."""
-    return Snapshot(kb, catalog.authorize(kb, "read"))
+def open_snapshot(kb: str, *, may_run_sources: bool = True) -> "Snapshot":
+    """Use it within one call of a STABLE function, where all statements see the same data.
+
+    Only a question may run the sources of others' mappings, here to learn the names that rows give.
+    """
+    return Snapshot(kb, catalog.authorize(kb, "read"), may_run_sources)
 
 
 def save_statistics(kb: str, measured: Mapping[str, Any]) -> None:
@@ -45,7 +53,8 @@ def save_statistics(kb: str, measured: Mapping[str, Any]) -> None:
 
 
 class Snapshot:
-    def __init__(self, kb: str, access: catalog.Access):
+    def __init__(self, kb: str, access: catalog.Access, may_run_sources: bool):
+        self._may_run_sources = may_run_sources
         self.kb = kb
         self.schema = schema = access.schema
         self.role = access.role
@@ -58,6 +67,7 @@ class Snapshot:
         self._revisions = _tokens_by_part(revisions)
         self._counts_token = (epoch, fold, appended)
         self._oid = access.oid
+        self.names_asked: dict[bool, tuple[Predicate, ...]] = {}
         self._structure = (access.oid, epoch, revisions, self.role)
 
     @cached_property
@@ -106,8 +116,12 @@ class Snapshot:
         if mapped is None:
             return stored
         version = _one_object(mapped.version)
-        sources = (stored, mapped.mappings, version, _one_object(self.role))
-        return self._parts.derived("summary", sources, partial(mapped.extend, stored))
+        # What is derived from a summary may rest on names from rows, which no version covers.
+        names = object() if mapped.mappings.computes_names else None
+        sources = (stored, mapped.mappings, version, names, _one_object(self.role))
+        # A connection may alternate between transactions that know of empty mappings and others.
+        name = "summary without empty" if mapped.empty else "summary"
+        return self._parts.derived(name, sources, partial(mapped.extend, stored))
 
     @cached_property
     def predicate_ids(self) -> Mapping[Predicate, int]:
@@ -140,30 +154,62 @@ class Snapshot:
         sql = f"SELECT measured FROM {self.schema}.statistics"
         return self._revised("statistics", sql, _json_object)
 
-    def predicates(self) -> Sequence[Predicate]:
-        def derive() -> list[Predicate]:
-            everywhere = chain(self.theory.vocabulary, self.predicate_ids, self.mappings or ())
-            return list(dict.fromkeys(everywhere))
+    @property
+    def empty_mappings(self) -> Hashable:
+        """Which are known to be empty. A transaction that has written knows of none."""
+        return self._mapped and self._mapped.empty
 
-        sources = (self.theory, self.predicate_ids, self.mappings)
+    @property
+    def mapping_warnings(self) -> Sequence[Message]:
+        """To be passed on at every query that may read a mapping."""
+        return self._mapped.warnings if self._mapped else ()
+
+    def computed_names(self, may_read_rows: bool) -> tuple[Predicate, ...]:
+        """The classes and properties that rows name, of those rows that the role may read.
+
+        No version covers them. A plan has to ask again whatever `names_asked` holds.
+        """
+        if not (self._mapped and self.mappings.computes_names):
+            return ()
+        from omqa.store.mapping_names import computed_names
+
+        if may_read_rows not in self.names_asked:
+            reads = may_read_rows and self._may_run_sources
+            found = computed_names(self.schema, self._mapped.loaded, reads)
+            self.names_asked[may_read_rows] = found
+        return self.names_asked[may_read_rows]
+
+    def predicates(self) -> Sequence[Predicate]:
+        computed = self.computed_names(True)
+
+        def derive() -> list[Predicate]:
+            with_facts = chain(self.predicate_ids, self.mappings or (), computed)
+            return list(dict.fromkeys(chain(self.theory.vocabulary, with_facts)))
+
+        sources = (self.theory, self.predicate_ids, self.mappings, computed)
         return self._parts.derived("predicates", sources, derive)
 
     def predicates_named(self, local_name: str) -> Sequence[Predicate]:
-        # The theory has an index of its own, since its vocabulary may be too large to read.
-        def derive() -> Mapping[str, list[Predicate]]:
-            with_facts = chain(self.predicate_ids, self.mappings or ())
-            return _by_local_name((predicate.name, predicate) for predicate in with_facts)
+        def with_facts(may_read_rows: bool) -> Sequence[Predicate]:
+            sources = (self.predicate_ids, self.mappings or (), self.computed_names(may_read_rows))
+            by_name = self._parts.derived(
+                f"predicates_by_name {may_read_rows}",
+                sources,
+                lambda: _by_local_name(
+                    (predicate.name, predicate) for predicate in chain(*sources)
+                ),
+            )
+            return by_name.get(local_name, ())
 
-        sources = (self.predicate_ids, self.mappings)
-        by_name = self._parts.derived("predicates_by_name", sources, derive)
-        found = chain(self.theory.predicates_named(local_name), by_name.get(local_name, ()))
-        return list(dict.fromkeys(found))
+        # The theory has an index of its own, since its vocabulary may be too large to read.
+        found = [*self.theory.predicates_named(local_name), *with_facts(False)]
+        return list(dict.fromkeys(found or with_facts(True)))
 
     def individuals_named(self, local_name: str) -> Sequence[Const]:
         def derive() -> Mapping[str, list[Const]]:
             mapped = self.mappings.constants() if self.mappings else ()
             constants = sorted({*self.theory.constants, *mapped})
-            return _by_local_name((each.text, each) for each in constants if each.tag == IRI)
+            return _by_local_name((term.text, term) for term in constants if term.tag == IRI)
 
         mentioned = self._parts.derived("individuals", (self.theory, self.mappings), derive)
         stored = dictionary.iris_named(self.schema, local_name)
@@ -172,7 +218,7 @@ class Snapshot:
             return found
         # A term whose facts were all retracted must not make a name ambiguous.
         kept = mentioned.get(local_name, ())
-        return [each for each in found if each in kept or self._is_in_a_fact(stored[each])]
+        return [term for term in found if term in kept or self._is_in_a_fact(stored[term])]
 
     def terms_with_text(self, text: str) -> Sequence[Const]:
         return dictionary.terms_with_text(self.schema, text)
@@ -195,7 +241,33 @@ class Snapshot:
         )
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return spi.rows_once(sql)
+        if "mappings" not in self._revisions:
+            return spi.rows_once(sql)
+        with self.blaming_mappings(sql):
+            return rows_under_callers_path(sql)
+
+    def runnable(self, query: str) -> str:
+        """The query as a function that is declared with @execute has to get it."""
+        return under_callers_path(query) if "mappings" in self._revisions else query
+
+    @contextmanager
+    def blaming_mappings(self, statement: str) -> Iterator[None]:
+        """Around running the statement, so that an error from a source names the mapping."""
+        try:
+            yield
+        except plpy.SPIError as error:
+            if not self._mapped or not hasattr(error, "spidata"):
+                raise
+            _, detail, hint = error.spidata[:3]
+            raise self.blamed(statement, spi.sqlstate_of(error), str(error), detail, hint) from None
+
+    def blamed(
+        self, statement: str, sqlstate: str, message: str, detail: str | None, hint: str | None
+    ) -> OmqaError:
+        from omqa.store.mapping_faults import blamed
+
+        loaded = self._mapped.loaded if self._mapped else None
+        return blamed(loaded, statement, sqlstate, message, detail, hint)
 
     def source_statistics(
         self, sql: str, columns: Sequence[str]
@@ -215,7 +287,7 @@ class Snapshot:
         for predicate, tally in self.stored_summary.facts.items():
             table, columns, number = self.layout.locations[predicate]
             which = "" if number is None else f" AND predicate = {number}"
-            for at in {at for blocks in tally for at, each in enumerate(blocks) if each == block}:
+            for at in {at for blocks in tally for at, own in enumerate(blocks) if own == block}:
                 source = f"{spi.quote(self.schema, table)} WHERE {columns[at]} = {term}{which}"
                 if self.rows(f"SELECT FROM {source} LIMIT 1"):
                     return True
@@ -243,7 +315,7 @@ def _tokens_by_part(revisions: str | None) -> Mapping[str, str]:
     for revision in revisions.split(",") if revisions else ():
         part, _, number = revision.partition(" ")
         numbers[part].append(number)
-    return {part: ",".join(sorted(each, key=int)) for part, each in numbers.items()}
+    return {part: ",".join(sorted(own, key=int)) for part, own in numbers.items()}
 
 
 @lru_cache(maxsize=64)
@@ -258,8 +330,8 @@ def _json_object(text: str | None) -> dict[str, Any]:
 
 def _by_local_name(named: Iterable[tuple[str, T]]) -> Mapping[str, list[T]]:
     by_name = defaultdict(list)
-    for iri, each in named:
-        by_name[local_name(iri)].append(each)
+    for iri, value in named:
+        by_name[local_name(iri)].append(value)
     return dict(by_name)
 
 

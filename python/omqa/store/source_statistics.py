@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from omqa.store import spi
+from omqa.store.search_path import under_callers_path
 
 DEFAULT_ROWS = 1000.0
 """For a source that cannot be planned. The query that reads it will say why."""
@@ -86,5 +87,5 @@ class SourceEstimator:
 
 
 def _planned(query: str) -> tuple[float | None, list[int]]:
-    rows, relations = spi.rows(_ESTIMATE, query)[0]
+    rows, relations = spi.rows(_ESTIMATE, under_callers_path(query))[0]
     return rows, relations

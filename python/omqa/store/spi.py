@@ -61,6 +61,12 @@ def literal(text: str) -> str:
     return str(plpy.quote_literal(text))
 
 
+def sqlstate_of(error: Any) -> str:
+    """Of an error that a statement raised."""
+    code = error.spidata[0] if hasattr(error, "spidata") else 0
+    return "".join(chr(ord("0") + (code >> shift & 63)) for shift in range(0, 30, 6))
+
+
 def say(message: Message) -> None:
     """Send a NOTICE or a WARNING to the client."""
     fields = {"detail": message.detail, "hint": message.hint}

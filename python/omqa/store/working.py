@@ -25,6 +25,7 @@ from omqa.errors import OmqaError
 from omqa.sqlgen.encoding import Relation
 from omqa.sqlgen.select import aliased, column_names, select
 from omqa.store import spi
+from omqa.store.search_path import leave_path, path_entry
 from omqa.store.snapshot import Snapshot, open_snapshot
 
 _ATTEMPTS = 5
@@ -177,7 +178,8 @@ def _copy(snapshot: Snapshot, tables: Tables) -> dict[Predicate, int]:
     """Returns the number of facts of each predicate."""
     dictionary = spi.quote(snapshot.schema, DICTIONARY)
     sources = _stored_facts(snapshot, tables)
-    steps = [f"stored AS (INSERT INTO {tables.terms} SELECT id, text, tag FROM {dictionary})"]
+    terms = f"SELECT id, text, tag FROM {path_entry()}, {dictionary}"
+    steps = [f"stored AS (INSERT INTO {tables.terms} {terms})"]
     if snapshot.mappings:
         steps += _mapped_facts(snapshot, tables, sources)
     counts, mentioned = [], []
@@ -193,7 +195,10 @@ def _copy(snapshot: Snapshot, tables: Tables) -> dict[Predicate, int]:
         mentioned += [f"SELECT {each} FROM {tables.facts(arity)}" for each in column_names(arity)]
     if not sources:
         return {}
-    copied = spi.rows_once(f"WITH {', '.join(steps)} {' UNION ALL '.join(counts)}")
+    statement = f"WITH {', '.join(steps)} {' UNION ALL '.join(counts)}"
+    with snapshot.blaming_mappings(statement):
+        copied = spi.rows_once(statement)
+    leave_path()
     sizes = {tables.predicates[number]: size for number, size in copied}
     facts, thing = tables.facts(1), tables.number(THING)
     sizes[THING] = sizes.get(THING, 0) + spi.run(
@@ -227,15 +232,16 @@ def _stored_facts(snapshot: Snapshot, tables: Tables) -> dict[int, list[str]]:
 
 def _mapped_facts(snapshot: Snapshot, tables: Tables, sources: dict[int, list[str]]) -> list[str]:
     """Adds their queries to the sources, and returns the steps that those read."""
+    predicates = list(dict.fromkeys([*snapshot.mappings, *snapshot.computed_names(True)]))
     spelled = []
-    for predicate in snapshot.mappings:
+    for predicate in predicates:
         terms = tuple(Var(name) for name in column_names(predicate.arity))
         program = Program(len(terms), (Conjunction(terms, (predicate(*terms),)),))
         relation = compile_program(program, Context(snapshot, Options(prune="none")))
         spelled.append(
             f"SELECT {tables.number(predicate)} AS number, * FROM ({spelled_rows(relation)}) AS m"
         )
-    for arity in {each.arity for each in snapshot.mappings}:
+    for arity in {predicate.arity for predicate in predicates}:
         ids = ", ".join(f"t{n}.id" for n in range(1, arity + 1))
         sources[arity].append(f"SELECT number, {ids} FROM mapped {joined_with('known', arity)}")
     dictionary = spi.quote(snapshot.schema, DICTIONARY)
