@@ -1,9 +1,10 @@
 """The foreign data wrapper: Multicorn2's interface over omqa.client.foreign."""
 
-import ctypes
+import codecs
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import psycopg
@@ -11,6 +12,7 @@ from multicorn import ColumnDefinition, ForeignDataWrapper, TableDefinition
 from multicorn.utils import log_to_postgres
 
 from omqa.client.database import as_error
+from omqa.client.foreign.backend import ThisBackend, find_codec
 from omqa.client.foreign.remote import Remotes
 from omqa.client.foreign.schema import definitions
 from omqa.client.foreign.table import Column, Condition, ForeignTable
@@ -19,19 +21,21 @@ from omqa.errors import Message, OmqaError
 _BYTES_PER_COLUMN = 50
 _IN_LIST = ("=", True)
 
+codecs.register(find_codec)
+_backend = ThisBackend()
+
+
+def _log(level: int, *texts: str | None) -> None:
+    message, hint, detail = (text and _backend.storable(text) for text in texts)
+    log_to_postgres(message, level, hint=hint, detail=detail)
+
 
 def _say(message: Message) -> None:
     level = logging.WARNING if message.level == "warning" else logging.INFO
-    log_to_postgres(message.text, level, hint=message.hint, detail=message.detail)
+    _log(level, message.text, message.hint, message.detail)
 
 
-def _is_cancelled() -> bool:
-    # Multicorn's check_interrupts() would jump out of the interpreter, so we only look.
-    flags = ("QueryCancelPending", "ProcDiePending")
-    return any(ctypes.c_int.in_dll(ctypes.pythonapi, flag).value for flag in flags)
-
-
-_remotes = Remotes(_say, _is_cancelled)
+_remotes = Remotes(_say, _backend)
 
 
 @contextmanager
@@ -40,7 +44,7 @@ def _reported() -> Iterator[None]:
         yield
     except (OmqaError, psycopg.Error) as raised:
         error = raised if isinstance(raised, OmqaError) else as_error(raised)
-        log_to_postgres(error.message, logging.ERROR, hint=error.hint, detail=error.detail)
+        _log(logging.ERROR, error.message, error.hint, error.detail)
 
 
 def _conditions(quals: list[Any]) -> Iterator[Condition]:
@@ -53,12 +57,16 @@ def _conditions(quals: list[Any]) -> Iterator[Condition]:
 
 class Wrapper(ForeignDataWrapper):  # type: ignore[misc]
     def __init__(self, options: Mapping[str, str], definitions: Mapping[str, Any]):
-        columns = [
+        self._options = options
+        self._columns = [
             Column(name, column.type_name, column.options.get("variable", name))
             for name, column in definitions.items()
         ]
-        with _reported():
-            self._table = ForeignTable(_remotes, options, columns)
+
+    @cached_property
+    def _table(self) -> ForeignTable:
+        """Made late: after an error in __init__, Multicorn2 would call a wrapper that is gone."""
+        return ForeignTable(_remotes, self._options, self._columns)
 
     def get_rel_size(self, quals: list[Any], columns: list[str]) -> tuple[int, int]:
         with _reported():
@@ -77,7 +85,6 @@ class Wrapper(ForeignDataWrapper):  # type: ignore[misc]
             yield from self._table.scan(_conditions(quals))
 
     def rollback(self) -> None:
-        self._table.forget()
         _remotes.end_transactions()
 
     commit = rollback  # The remote transaction wrote nothing.
@@ -85,7 +92,7 @@ class Wrapper(ForeignDataWrapper):  # type: ignore[misc]
     @classmethod
     def import_schema(cls, kb: str, options: Mapping[str, str], *_: Any) -> list[Any]:
         """PostgreSQL applies LIMIT TO and EXCEPT itself."""
-        remotes = Remotes(_say, _is_cancelled)  # Nobody would tell it when the transaction ends.
+        remotes = Remotes(_say, _backend)  # Nobody would tell it when the transaction ends.
         try:
             with _reported():
                 tables = definitions(remotes, options, kb)

@@ -1,15 +1,18 @@
 """The wrapper's logic against a real server, and the wrapper itself where Multicorn2 is."""
 
+import itertools
 import os
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
+from unittest.mock import Mock
 
 import psycopg
 import pytest
 
 from omqa.client.demo import EXAMPLE
-from omqa.client.foreign.remote import Remotes
+from omqa.client.foreign.backend import Backend
+from omqa.client.foreign.remote import ConnectionLost, Remotes
 from omqa.client.foreign.schema import definitions, table_names
 from omqa.client.foreign.table import Column, Condition, ForeignTable
 from omqa.client.throwaway import Server
@@ -21,7 +24,7 @@ from omqa.extension.postgres import find_postgres
 
 SKY = "http://example.org/sky#"
 MORE = """
-:ada :note "O'Neil", 42, "42", "chat"@fr, :bo, [] .
+:ada :note "O'Neil", "Škoda", "padded  ", 42, "42", "chat"@fr, :bo, [] .
 :Odd rdfs:subClassOf [ owl:unionOf (:Left :Right) ] . :n a :Odd .
 """
 NUMBERS = "".join(f":n{i} :next :n{i + 1} .\n" for i in range(5000))
@@ -66,9 +69,19 @@ def options(remote):
 
 
 @pytest.fixture
-def remotes():
+def backend():
+    """In place of the server that the wrapper would run in."""
+    backend = Mock(spec=Backend)
+    backend.is_cancelled.return_value = False
+    backend.has_plain_equality.return_value = True
+    backend.transaction.return_value = backend.subtransaction.return_value = 1
+    return backend
+
+
+@pytest.fixture
+def remotes(backend):
     said = []
-    remotes = Remotes(said.append, lambda: False)
+    remotes = Remotes(said.append, backend)
     remotes.said = said
     yield remotes
     remotes.close()
@@ -159,17 +172,72 @@ def test_a_transaction_sees_one_snapshot(remote, remotes, table):
         assert scan(growing) == [("a",), ("b",)]
 
 
+@pytest.fixture
+def grow(remote, request):
+    """Adds a fact to a knowledge base of the test's own, and gives that one's name."""
+    kb, numbers = request.node.name[-40:], itertools.count()
+
+    def grow():
+        with remote.connect() as db:
+            db.execute("SELECT tools.omqa_load(%s::text, kb => %s)", [f"p(n{next(numbers)}).", kb])
+            db.execute("SELECT tools.omqa_grant('reader', 'read', kb => %s)", [kb])
+        return kb
+
+    return grow
+
+
+def test_an_error_keeps_the_snapshot_and_older_scans(backend, table, grow):
+    growing = table("q(?x) :- p(?x)", "x", kb=grow())
+    older = table("q(?x, ?y) :- next(?x, ?y)", "x", "y", fetch_size="10").scan([])
+    next(older)
+    grow()
+    backend.subtransaction.return_value = 2
+    with pytest.raises(psycopg.errors.SyntaxError):
+        scan(table("q(", "x"))
+    backend.subtransaction.return_value = 1
+    assert (len(scan(growing)), len(list(older))) == (1, 4999)
+    backend.transaction.return_value = 2  # As after PREPARE TRANSACTION.
+    assert len(scan(growing)) == 2
+
+
+def test_a_lost_connection_gives_no_second_snapshot(remote, backend, table):
+    notes = table(NOTES, "x", "y")
+    rows = scan(notes)
+    with remote.connect() as db:
+        db.execute(
+            "SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE usename = 'reader'"
+        )
+    for error in (psycopg.OperationalError, ConnectionLost):
+        with pytest.raises(error):
+            scan(notes)
+    backend.transaction.return_value = 2
+    assert scan(notes) == rows
+
+
+def test_nothing_is_pushed_where_equality_may_be_another(backend, table):
+    backend.has_plain_equality.return_value = False
+    condition = Condition("y", ["chat"])
+    assert (table(NOTES, "y").bindings([condition]), table(NOTES, "y").lookups()) == ([{}], [])
+    promised = table(NOTES, "y", plain_equality="true")
+    assert promised.bindings([condition]) == [{"y": {"text": "chat"}}]
+
+
+def test_no_value_is_cut_short(table):
+    assert scan(table(NOTES, "y", type="name"))
+    with pytest.raises(BadValue, match="too long"):
+        scan(table(NOTES, "y", type='"char"'))
+
+
 def test_warnings_are_passed_on_once(remotes, table):
     left = table("q(?x) :- Left(?x)", "x")
     assert scan(left) == scan(left) == []
     assert [message.level for message in remotes.said] == ["warning"]
 
 
-def test_a_cancel_is_passed_on(remotes, table):
+def test_a_cancel_is_passed_on(backend, table):
     slow = table("q(?n) :- slow(ada, ?n)", "n")
     assert slow.estimate([]) > 0
-    remotes.close()
-    remotes.is_cancelled = lambda: True
+    backend.is_cancelled.return_value = True
     with pytest.raises(psycopg.errors.QueryCanceled):
         scan(slow)
 
@@ -190,10 +258,20 @@ def test_bad_definitions_and_credentials(table):
     assert scan(table(NOTES, "x", "y"), y=["chat"]) == [("ada", "chat")]
 
 
+def import_tables(db, remote):
+    db.execute(f"""
+        CREATE EXTENSION omqa_fdw CASCADE;
+        CREATE SERVER kbs FOREIGN DATA WRAPPER omqa OPTIONS (
+          wrapper 'omqa.fdw.Wrapper', host '{remote.folder}', dbname 'postgres');
+        CREATE USER MAPPING FOR postgres SERVER kbs
+          OPTIONS (user 'reader', password 'it''s secret');
+        IMPORT FOREIGN SCHEMA sky EXCEPT (telescope) FROM SERVER kbs INTO public""")
+
+
 @pytest.fixture(scope="module")
 def local(remote):
     """Another server, with the wrapper and without the extension."""
-    with Server() as server:
+    with Server({"max_prepared_transactions": 1}) as server:
         packages = server.folder / "packages"
         for name in ("psycopg", "psycopg_binary", "typing_extensions"):
             origin = Path(find_spec(name).origin)
@@ -209,14 +287,7 @@ def local(remote):
         server.stop()
         server.start()
         with server.connect() as db:
-            db.execute(f"""
-                CREATE EXTENSION omqa_fdw CASCADE;
-                CREATE SERVER kbs FOREIGN DATA WRAPPER omqa OPTIONS (
-                  wrapper 'omqa.fdw.Wrapper', host '{remote.folder}', dbname 'postgres');
-                CREATE USER MAPPING FOR postgres SERVER kbs
-                  OPTIONS (user 'reader', password 'it''s secret');
-                IMPORT FOREIGN SCHEMA sky EXCEPT (telescope) FROM SERVER kbs INTO public;
-            """)
+            import_tables(db, remote)
         yield server
 
 
@@ -283,3 +354,61 @@ def test_multicorn_takes_credentials_from_the_user_mapping_only(fdw):
     fdw.execute("TABLE next; GRANT SELECT ON next TO pg_monitor; SET ROLE pg_monitor")
     with pytest.raises(psycopg.Error, match="user mapping"):
         fdw.execute("TABLE next")
+
+
+CASELESS = "CREATE COLLATION ci (provider = icu, locale = 'und-u-ks-level2', deterministic = false)"
+
+
+@needs_multicorn
+@pytest.mark.parametrize(
+    ("definition", "condition"),
+    [
+        (CASELESS, "object = 'CHAT' COLLATE ci"),
+        (CASELESS, "object COLLATE ci IN ('CHAT', 'other')"),
+        (f"{CASELESS}; CREATE TABLE w AS SELECT 'CHAT' COLLATE ci", "object = (TABLE w)"),
+        ("CREATE EXTENSION citext", "object::citext = 'CHAT'"),
+        ("CREATE DOMAIN padded AS bpchar", "object::padded = 'padded'"),
+        ("SELECT", "object::bpchar = 'padded'"),
+    ],
+)
+def test_multicorn_pushes_no_equality_that_could_be_another(fdw, definition, condition):
+    with fdw.transaction(force_rollback=True):
+        assert "bind" in plan(fdw, "SELECT * FROM note WHERE object = 'chat'")
+        fdw.execute(definition)
+        assert fdw.execute(f"SELECT count(*) FROM note WHERE {condition}").fetchone() == (1,)
+        fdw.execute("ALTER SERVER kbs OPTIONS (plain_equality 'true')")
+        assert "bind" in plan(fdw, "SELECT * FROM note WHERE object = 'chat'")
+
+
+@needs_multicorn
+def test_multicorn_keeps_one_snapshot_for_one_transaction(local, fdw, grow):
+    fdw.execute(f"""
+        CREATE FOREIGN TABLE p (x text) SERVER kbs OPTIONS (kb '{grow()}', query 'q(?x) :- p(?x)');
+        CREATE FOREIGN TABLE broken (x text) SERVER kbs OPTIONS (kb 'sky', query 'q(')""")
+    fdw.execute("BEGIN")
+    assert len(fdw.execute("TABLE p").fetchall()) == 1
+    grow()
+    with pytest.raises(psycopg.Error), fdw.transaction():
+        fdw.execute("TABLE broken")
+    assert len(fdw.execute("TABLE p").fetchall()) == 1
+    fdw.execute("PREPARE TRANSACTION 'read'")
+    with local.connect() as other:
+        other.execute("COMMIT PREPARED 'read'")
+    assert len(fdw.execute("TABLE p").fetchall()) == 2
+
+
+@needs_multicorn
+def test_multicorn_survives_an_option_that_goes_bad(fdw):
+    with pytest.raises(psycopg.Error, match="fetch_size"), fdw.transaction():
+        fdw.execute("TABLE note; ALTER SERVER kbs OPTIONS (fetch_size 'x'); TABLE note")
+    assert fdw.execute("TABLE note").fetchall()
+
+
+@needs_multicorn
+def test_multicorn_in_another_encoding(local, remote, fdw):
+    fdw.execute("CREATE DATABASE windows TEMPLATE template0 ENCODING 'WIN1252' LOCALE 'C'")
+    with local.connect("windows", client_encoding="UTF8") as db:
+        import_tables(db, remote)
+        assert db.execute("SELECT object FROM note WHERE object = 'Škoda'").fetchall() == [
+            ("Škoda",)
+        ]

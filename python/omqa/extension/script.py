@@ -1,7 +1,7 @@
 """Builds the scripts that CREATE EXTENSION and ALTER EXTENSION UPDATE run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from omqa import __version__
@@ -66,16 +66,18 @@ def update_script(written: Path) -> str:
     steps = [
         before,
         *(_PIN, _DROP_INTERNAL, _MARK_OUTDATED, _UNPIN),
-        *(
-            _CREATES_FUNCTION.sub("CREATE OR REPLACE ", statement, count=1)
-            for statement in filter(_CREATES_FUNCTION.match, current)
-        ),
+        *_redefinitions(current),
         *(_PIN, _DROP_OUTDATED, _UNPIN),
         *filter(_ABOUT_FUNCTION.match, current),
         after,
         _FINISH,
     ]
     return "\n".join(steps)
+
+
+def _redefinitions(script: Iterable[str]) -> Iterator[str]:
+    for statement in filter(_CREATES_FUNCTION.match, script):
+        yield _CREATES_FUNCTION.sub("CREATE OR REPLACE ", statement, count=1)
 
 
 def _expanded(file: Path) -> str:
@@ -98,6 +100,9 @@ def write_scripts(folder: Path) -> list[Path]:
         files[written.name] = _GUARD + update_script(written)
     for file in sources.WRAPPER_FILES:
         files[file.name] = file.read_text(encoding="utf-8")
+    # Only the wrapper's validator has changed. The first line of its script is for psql.
+    wrapper = statements(files["omqa_fdw--1.1.sql"].partition("\n")[2])
+    files["omqa_fdw--1.0--1.1.sql"] = _GUARD + "\n".join(_redefinitions(wrapper))
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")

@@ -39,8 +39,8 @@ def table_names(predicates: Sequence[Predicate]) -> list[str]:
     plain = [local_name(predicate.name.rstrip("/#")).lower() for predicate in predicates]
     uses = Counter(plain)
     return [
-        name if uses[name] == 1 and 0 < len(name.encode()) <= _NAME_BYTES else _unique(name, each)
-        for name, each in zip(plain, predicates, strict=True)
+        name if uses[name] == 1 and 0 < len(name.encode()) <= _NAME_BYTES else _unique(name, own)
+        for name, own in zip(plain, predicates, strict=True)
     ]
 
 

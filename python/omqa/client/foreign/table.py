@@ -17,6 +17,8 @@ from omqa.errors import BadValue, UnknownName
 MAX_BINDINGS = 100
 # A call costs about as much as fetching this many rows. The planner is told of rows alone.
 ROWS_PER_CALL = 200
+# The types whose input function cuts a value short, and their bytes.
+_CUTTING_TYPES = {"name": 63, '"char"': 1}
 
 
 class Column(NamedTuple):
@@ -26,7 +28,7 @@ class Column(NamedTuple):
 
     @property
     def is_text(self) -> bool:
-        """Only then does equality of values mean equality of spelling: 42 is also "+042"."""
+        """Only then does equality of values mean equality of lexical forms: 42 is also "+042"."""
         return self.type == "text"
 
 
@@ -43,6 +45,8 @@ class _Shape(NamedTuple):
     bindable: dict[str, str]
     """The variable of each column that may be bound."""
     rows: float
+    transaction: object
+    """The knowledge base may have changed by the next."""
 
 
 class ForeignTable:
@@ -59,27 +63,24 @@ class ForeignTable:
         self._query = options["query"]
         self._query_options = _query_options(options.get("options", "{}"))
         self._fetch_size = _fetch_size(options.get("fetch_size", str(BATCH_ROWS)))
+        self._promises_plain_equality = _switch(options, "plain_equality")
         self._shape: _Shape | None = None
-
-    def forget(self) -> None:
-        """The knowledge base may have changed by the next transaction."""
-        self._shape = None
 
     def estimate(self, conditions: Iterable[Condition]) -> int:
         bindings = self.bindings(conditions)
         if bindings == [{}]:
             return max(1, round(self._described().rows))
         with self._remotes.open(self._options, self._kb) as kb:
-            each = self._estimate(kb, bindings[0]) if bindings else 0
-        return max(1, round(each * len(bindings)))
+            rows = self._estimate(kb, bindings[0]) if bindings else 0
+        return max(1, round(rows * len(bindings)))
 
     def lookups(self) -> list[tuple[tuple[str, ...], int]]:
         """The columns that a join may give values to, and what one such call costs in rows."""
-        return [((column,), ROWS_PER_CALL) for column in self._described().bindable]
+        return [((column,), ROWS_PER_CALL) for column in self._bindable()]
 
     def bindings(self, conditions: Iterable[Condition]) -> list[dict[str, Any]]:
         """Values of `bind` whose answers are disjoint and cover the rows that may match."""
-        bindable = self._described().bindable
+        bindable = self._bindable()
         choices: dict[str, list[object]] = {}
         for column, given in conditions:
             values = [value for value in given if value is not None]
@@ -100,22 +101,31 @@ class ForeignTable:
     def scan(self, conditions: Iterable[Condition]) -> Iterator[dict[str, str | None]]:
         """The caller checks the conditions again."""
         positions = self._described().positions
+        narrow = [column for column in self._columns if column.type in _CUTTING_TYPES]
         if not (bindings := self.bindings(conditions)):
             return
         with self._remotes.open(self._options, self._kb) as kb:
             bind = sql.Identifier("each_bind")
             query = sql.SQL("SELECT answer FROM pg_catalog.unnest({}) {}, {} answer").format(
-                [Jsonb(each) for each in bindings],
+                list(map(Jsonb, bindings)),
                 bind,
                 kb.call("omqa_answer", self._query, options=self._query_options, bind=bind),
             )
             for (answer,) in in_batches(kb.connection, query, self._fetch_size):
                 self._remotes.relay_messages()
+                for column in narrow:
+                    _check_fits(answer[positions[column.name]], column)
                 yield {column: answer[position] for column, position in positions.items()}
         self._remotes.relay_messages()
 
+    def _bindable(self) -> Mapping[str, str]:
+        """None, where a collation or a cast could make other values equal."""
+        is_safe = self._promises_plain_equality or self._remotes.backend.has_plain_equality()
+        return self._described().bindable if is_safe else {}
+
     def _described(self) -> _Shape:
-        if self._shape is None:
+        transaction = self._remotes.transaction()
+        if self._shape is None or self._shape.transaction is not transaction:
             with self._remotes.open(self._options, self._kb) as kb:
                 head = kb.rows("omqa_columns", self._query)
                 rows = self._estimate(kb, {})
@@ -129,7 +139,7 @@ class ForeignTable:
                 for column in self._columns
                 if may_bind and column.is_text and head[positions[column.name]][1]
             }
-            self._shape = _Shape(positions, bindable, rows)
+            self._shape = _Shape(positions, bindable, rows, transaction)
         return self._shape
 
     def _estimate(self, kb: KnowledgeBase, bind: dict[str, Any]) -> float:
@@ -159,3 +169,14 @@ def _fetch_size(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise BadValue(f'the option "fetch_size" must be a positive whole number, not: {text}')
     return int(text)
+
+
+def _switch(options: Mapping[str, str], name: str) -> bool:
+    if (text := options.get(name, "false")).lower() not in ("true", "on", "false", "off"):
+        raise BadValue(f'the option "{name}" must be true or false, not: {text}')
+    return text.lower() in ("true", "on")
+
+
+def _check_fits(value: str | None, column: Column) -> None:
+    if value and len(value.encode()) > _CUTTING_TYPES[column.type]:
+        raise BadValue(f'a value is too long for the column "{column.name}" of type {column.type}')

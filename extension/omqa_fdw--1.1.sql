@@ -8,9 +8,10 @@ STRICT SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   allowed text[] := CASE catalog::regclass::text
     WHEN 'pg_foreign_server' THEN ARRAY['wrapper', 'host', 'port', 'dbname', 'sslmode',
-                                        'sslrootcert', 'connect_timeout', 'fetch_size']
+                                        'sslrootcert', 'connect_timeout', 'fetch_size',
+                                        'plain_equality']
     WHEN 'pg_user_mapping' THEN ARRAY['user', 'password']
-    WHEN 'pg_foreign_table' THEN ARRAY['kb', 'query', 'options']
+    WHEN 'pg_foreign_table' THEN ARRAY['kb', 'query', 'options', 'plain_equality']
     WHEN 'pg_attribute' THEN ARRAY['variable']
     ELSE ARRAY[]::text[]
   END;
