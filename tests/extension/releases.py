@@ -1,4 +1,4 @@
-"""The released versions, and installing one beside this one."""
+"""The released versions, installing one beside this one, and running a server's programs."""
 
 import os
 import subprocess
@@ -24,3 +24,11 @@ def install_release(release, server, folder):
     current = control.read_text()
     install(folder, server)
     control.write_text(current)
+
+
+def run(server, program, database, *options, input=None):
+    """Its output. It must not even warn."""
+    command = [server.program(program), f"--dbname={server.conninfo(database)}", *options]
+    result = subprocess.run(command, input=input, capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    return result.stdout

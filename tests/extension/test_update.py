@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import subprocess
 
 import psycopg
 import pytest
@@ -10,7 +9,7 @@ import pytest
 from omqa import __version__
 from omqa.client.throwaway import Server
 from omqa.extension.sources import UPDATES
-from tests.extension.releases import RELEASES, install, install_release
+from tests.extension.releases import RELEASES, install, install_release, run
 from tests.mapping.helpers import column, value
 from tests.store.checks import assert_summary_exact
 
@@ -134,13 +133,6 @@ def levels(db):
             db.execute(f"SET LOCAL ROLE {role}")
             found[role] = value(db, "SELECT min(level) FROM omqa_knowledge_bases()")
     return found
-
-
-def run(server, program, database, *options):
-    command = [server.program(program), f"--dbname={server.conninfo(database)}", *options]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (0, "")
-    return result.stdout
 
 
 def new_database(server, template="template0"):

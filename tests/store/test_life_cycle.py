@@ -1,10 +1,13 @@
 """Dumps, DROP EXTENSION, the storage format, and databases in other encodings."""
 
+import re
 import subprocess
 
 import pytest
 from psycopg import errors
 
+from omqa.extension.sources import ROOT
+from tests.extension.releases import run
 from tests.store.checks import (
     SCHEMA,
     answers,
@@ -104,15 +107,64 @@ def test_one_knowledge_base_moves_as_its_schema(server, db, other_database, tmp_
     assert call(restored, "omqa_knowledge_bases") == [("default", SCHEMA, "admin")]
 
 
-def test_a_restore_without_privileges_makes_no_reader_an_admin(
-    server, db, other_database, role, tmp_path
-):
-    load(db, "person(ann).")
+def test_the_owner_of_a_database_can_dump_it(server, db, dbname, other_database, role):
+    db.execute(f"ALTER DATABASE {dbname} OWNER TO {(owner := role('owner'))}")
+    assert "CREATE EXTENSION" in run(server, "pg_dump", dbname, f"--role={owner}")
+    db.execute(f"SET ROLE {owner}; CREATE TABLE guests AS SELECT 'bob' AS name")
+    load(db, "person(X) :- guest(X). person(ann).")
+    call(db, "omqa_map", "guest", "SELECT name FROM guests")
+    call(db, "omqa_map", "guest", "SELECT name FROM guests WHERE name = 'cy'")
     restored = other_database()
-    dump_and_restore(server, db, restored, "custom", tmp_path / "dump", "--no-acl", "--no-owner")
-    call(restored, "omqa_grant", reader := role("reader"), "read")
-    restored.execute(f"SET ROLE {reader}")
-    assert call(restored, "omqa_knowledge_bases") == [("default", SCHEMA, "read")]
+    dump = run(server, "pg_dump", dbname, f"--role={owner}")
+    run(server, "psql", restored.info.dbname, "--no-psqlrc", input=dump)
+    assert answers(restored, QUERY) == [("ann",), ("bob",)]
+
+
+def test_the_schema_alone_is_an_empty_knowledge_base(server, db, other_database, tmp_path):
+    def fill(db):
+        load(db, "person(X) :- staff(X). staff(ann). " + dlgp(chain(10_000)))
+        call(db, "omqa_map", "staff", "SELECT name FROM temps")
+        load(db, "person(zoë).", kb="Second one")
+
+    db.execute("CREATE TABLE temps (name text)")
+    fill(db)
+    restored = other_database()
+    dump_and_restore(server, db, restored, "custom", tmp_path / "dump", "--schema-only")
+    with restored.transaction():
+        restored.execute("SET TRANSACTION READ ONLY")
+        assert (answers(restored, "SELECT * { ?s a ?c }"), summary(restored)) == ([], [])
+        assert len(call(restored, "omqa_knowledge_bases")) == 2
+    fill(restored)
+    restored.execute("INSERT INTO temps VALUES ('bob')")
+    assert answers(restored, QUERY) == [("ann",), ("bob",)]
+    assert call(restored, "omqa_knowledge_bases") == call(db, "omqa_knowledge_bases")
+    assert one(restored, "SELECT count(*) FROM pg_trigger WHERE tgrelid = 'temps'::regclass") == 1
+    assert_summary_exact(restored)
+
+
+def test_facts_without_their_state_are_not_taken_for_empty(db):
+    load(db, "person(ann).")
+    db.execute(f"DELETE FROM {SCHEMA}.summary_changes; DELETE FROM {SCHEMA}.state")
+    for function, argument in [("omqa_answer", QUERY), ("omqa_load", "person(bob).")]:
+        with pytest.raises(errors.ObjectNotInPrerequisiteState, match="has lost"):
+            call(db, function, argument)
+
+
+def test_one_mapped_table_restores_without_omqa(server, db, dbname, other_database, tmp_path):
+    """With a trigger in the way, by the commands of the manual."""
+    db.execute("CREATE TABLE staff AS SELECT 1 AS id")
+    call(db, "omqa_map", "all", "TABLE staff")
+    assert "omqa" not in run(server, "pg_dump", dbname, "--table=staff")
+    call(db, "omqa_map", "none", "SELECT id FROM staff WHERE id < 0")
+    assert "omqa" in run(server, "pg_dump", dbname, "--table=staff")
+    restored = other_database()
+    manual = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
+    commands = re.search(r"```sh\n(pg_dump .*?)```", manual, re.DOTALL)[1]
+    environment = server.environment(dbname)
+    environment["PATH"] = f"{server.program('pg_dump').parent}:{environment['PATH']}"
+    script = commands.replace("=other", f"={restored.info.dbname}")
+    subprocess.run(["sh", "-ec", script], env=environment, cwd=tmp_path, check=True)
+    assert one(restored, "TABLE staff") == 1
 
 
 def test_a_publication_of_all_tables_hinders_no_write(db):
@@ -121,6 +173,11 @@ def test_a_publication_of_all_tables_hinders_no_write(db):
         load(db, f"@prefix ex: <{namespace}:> b(X) :- a(X). a(k). w(k, k, k, k).", name=namespace)
         call(db, "omqa_summarize", method="concepts")
         assert call(db, "omqa_retract", "w(k, k, k, k).") == [({"axioms": 0, "facts": 1},)]
+    db.execute("CREATE TABLE t (id int PRIMARY KEY, kind text)")
+    for writes in ("INSERT INTO t VALUES (1, 'K')", "ALTER TABLE t RENAME kind TO sort"):
+        call(db, "omqa_map", "<x:{id}> a <x:{kind}> .", "TABLE t", name="m")
+        db.execute(f"{writes}; SELECT omqa_summarize()")
+    call(db, "omqa_unmap", "m")
     call(db, "omqa_analyze")
     assert_summary_exact(db)
 

@@ -4,6 +4,7 @@ import psycopg
 import pytest
 from psycopg import errors
 
+from tests.extension.releases import run
 from tests.store.checks import (
     SCHEMA,
     answers,
@@ -67,6 +68,16 @@ CALLS = [
     ("superuser", "omqa_load_file(current_setting('test.file'))"),
     ("superuser", "omqa_set_reasoner(seconds => 5)"),
 ]
+STEPS = [
+    ("write", f"{SCHEMA}.add_shared_table(5, false)"),
+    ("write", f"{SCHEMA}.add_concept_tables()"),
+    ("write", f"{SCHEMA}.add_property_table(1, 'p')"),
+    ("write", f"{SCHEMA}.finish_property_table(1)"),
+    ("write", f"{SCHEMA}.analyze_tables(false)"),
+    ("write", f"{SCHEMA}.analyze_moves()"),
+    ("admin", f"{SCHEMA}.set_level('public', 'admin')"),
+    ("admin", f"{SCHEMA}.drop_schema()"),
+]
 MAPPING = """
 @prefix rr: <http://www.w3.org/ns/r2rml#> .
 <x:m> rr:logicalTable [ rr:tableName "things" ] ;
@@ -87,24 +98,42 @@ def test_the_table_lists_every_public_function(db):
     assert {name for (name,) in db.execute(sql)} == {text.split("(")[0] for _, text in CALLS}
 
 
-def test_who_may_call_what(db, role, readable_file):
-    """One connection serves all roles, the mightiest first, so that its caches are full."""
+@pytest.fixture
+def roles(db, role):
+    """A role of each rank, the mightiest first, in a database that has what the calls need."""
     db.execute("""
         CREATE TABLE things (id int PRIMARY KEY);
-        CREATE TEMP TABLE omqa_upload AS SELECT 0 AS number, 'a(sent).'::bytea AS piece;
-        GRANT SELECT ON things, omqa_upload TO PUBLIC;
-        GRANT CREATE ON SCHEMA public TO PUBLIC""")
-    call(db, "set_config", "test.file", readable_file, False)
-    call(db, "set_config", "test.mapping", MAPPING, False)
+        GRANT SELECT ON things TO PUBLIC; GRANT CREATE ON SCHEMA public TO PUBLIC""")
+    fill(db)
+    roles = {"superuser": "postgres"} | {rank: role(rank) for rank in RANKS[3::-1]}
+    give_levels(db, roles)
+    return roles
+
+
+def fill(db):
     load(db, "b(X) :- a(X). a(secret).", name="rules")
     call(db, "omqa_register", "http://e.org/copy", "a(k).")
     call(db, "omqa_map", "thing", "SELECT id FROM things", name="things")
-    roles = {"superuser": "postgres"} | {rank: role(rank) for rank in RANKS[3::-1]}
+
+
+def give_levels(db, roles):
     for level in RANKS[1:4]:
         call(db, "omqa_grant", roles[level], level)
+
+
+def wrong_outcomes(db, ranks, readable_file):
+    """One connection serves all roles, so that its caches are full. `ranks` is by role."""
+    db.execute("""
+        CREATE TEMP TABLE IF NOT EXISTS omqa_upload AS
+        SELECT 0 AS number, 'a(sent).'::bytea AS piece;
+        GRANT SELECT ON omqa_upload TO PUBLIC""")
+    call(db, "set_config", "test.file", readable_file, False)
+    call(db, "set_config", "test.mapping", MAPPING, False)
     wrong = []
-    for rank, name in roles.items():
-        for needed, text in CALLS:
+    for name, rank in ranks.items():
+        # The steps behind the functions may be refused to anyone, but never run for a lower rank.
+        lower = [step for step in STEPS if RANKS.index(rank) < RANKS.index(step[0])]
+        for needed, text in CALLS + lower:
             outcome = "allowed"
             try:
                 with db.transaction(force_rollback=True):
@@ -115,8 +144,74 @@ def test_who_may_call_what(db, role, readable_file):
             except psycopg.Error as error:
                 outcome = str(error)
             if outcome != ("allowed" if RANKS.index(rank) >= RANKS.index(needed) else "denied"):
-                wrong.append((rank, text, outcome))
-    assert wrong == []
+                wrong.append((name, text, outcome))
+    return wrong
+
+
+def by_role(roles):
+    return {name: rank for rank, name in roles.items()}
+
+
+def test_who_may_call_what(db, roles, readable_file):
+    assert wrong_outcomes(db, by_role(roles), readable_file) == []
+
+
+@pytest.mark.parametrize("option", ["--no-owner", "--no-acl", "--schema-only", "--clean"])
+def test_who_may_call_what_after_a_restore(
+    db, server, create_database, roles, role, readable_file, option
+):
+    """The target's default privileges would let `everything` execute any function."""
+    name, everything = create_database("template0"), role("everything", "IN ROLE pg_read_all_data")
+    with server.connect(name) as restored:
+        restored.execute(f"ALTER DEFAULT PRIVILEGES GRANT ALL ON FUNCTIONS TO {everything}")
+        options = [option, "--if-exists"] if option == "--clean" else [option]
+        dump = run(server, "pg_dump", db.info.dbname, *options)
+        for _ in range(1 + (option == "--clean")):
+            run(server, "psql", name, "--no-psqlrc", "--set=ON_ERROR_STOP=1", input=dump)
+        ranks = by_role(roles) | {everything: "read"}
+        if option == "--no-acl":
+            restored.execute("GRANT SELECT ON things TO PUBLIC")
+            restored.execute("GRANT CREATE ON SCHEMA public TO PUBLIC")
+            without = dict.fromkeys(ranks, "anyone") | {"postgres": "superuser", everything: "read"}
+            assert wrong_outcomes(restored, without, readable_file) == []
+            give_levels(restored, roles)
+        elif option == "--schema-only":
+            restored.execute(f"SET ROLE {roles['read']}")
+            assert call(restored, "omqa_export") == []
+            with pytest.raises(errors.InsufficientPrivilege):
+                fill(restored)
+            restored.execute(f"SET ROLE {roles['admin']}")
+            fill(restored)
+            restored.execute("RESET ROLE")
+        assert wrong_outcomes(restored, ranks, readable_file) == []
+
+
+def test_default_privileges_give_no_level(db, role):
+    reader, other = role("reader"), role("other")
+    for kind in ("SCHEMAS", "TABLES", "SEQUENCES", "FUNCTIONS"):
+        db.execute(f"ALTER DEFAULT PRIVILEGES GRANT ALL ON {kind} TO {reader}, {other}")
+    load(db, "a(k).")
+    call(db, "omqa_grant", reader, "read")
+    load(db, "w(k, k, k, k).")
+    db.execute(f"SET ROLE {other}")
+    assert call(db, "omqa_knowledge_bases") == []
+    db.execute(f"SET ROLE {reader}")
+    assert call(db, "omqa_knowledge_bases") == [("default", SCHEMA, "read")]
+    with pytest.raises(errors.InsufficientPrivilege):
+        db.execute(f"DELETE FROM {SCHEMA}.facts_4")
+
+
+def test_granting_everything_on_the_schema_makes_no_admin(db, role):
+    load(db, "a(k).")
+    db.execute(f"GRANT USAGE ON SCHEMA {SCHEMA} TO {(name := role('application'))}")
+    for kind in ("TABLES", "SEQUENCES", "FUNCTIONS"):
+        db.execute(f"GRANT ALL ON ALL {kind} IN SCHEMA {SCHEMA} TO {name}")
+    db.execute(f"SET ROLE {name}")
+    assert call(db, "omqa_knowledge_bases") == [("default", SCHEMA, "write")]
+    for refused in (f"SELECT {SCHEMA}.drop_schema()", f"TRUNCATE {SCHEMA}.mappings"):
+        with pytest.raises(errors.InsufficientPrivilege):
+            db.execute(refused)
+    assert load(db, "a(l).")["facts"] == 1
 
 
 def test_a_role_without_a_grant_learns_nothing_from_errors_or_listings(db, role):
