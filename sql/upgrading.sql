@@ -71,9 +71,9 @@ BEGIN
 END $$;
 
 -- Does nothing to a knowledge base that is in order, and gives no one a right, so anyone may call
--- it. The name is needed only where the rows are gone.
+-- it. The name is needed only where the rows are gone. Returns whether it upgraded.
 CREATE FUNCTION omqa_internal.repair(kb_schema text, kb text)
-RETURNS void SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+RETURNS boolean SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
   read_state text := format(
     'SELECT (SELECT format FROM %1$I.state), EXISTS (SELECT FROM %1$I.terms)', kb_schema);
@@ -81,11 +81,11 @@ DECLARE
   has_terms boolean;
 BEGIN
   IF kb_schema !~ '^omqa_kb_' OR omqa_internal.rank(current_user, kb_schema) IS NULL THEN
-    RETURN;
+    RETURN false;
   END IF;
   EXECUTE read_state INTO stored_format, has_terms;
   IF stored_format >= 2 AND NOT EXISTS (SELECT FROM omqa_internal.stray_grants(kb_schema)) THEN
-    RETURN;
+    RETURN false;
   END IF;
   -- Two first writers would both repair. The second finds nothing left to do.
   EXECUTE format('LOCK %I.state IN EXCLUSIVE MODE', kb_schema);
@@ -100,6 +100,7 @@ BEGIN
   IF stored_format = 1 THEN
     PERFORM omqa_internal.upgrade(kb_schema);
   END IF;
+  RETURN stored_format = 1;
 EXCEPTION WHEN unique_violation THEN
   RAISE serialization_failure USING
     MESSAGE = 'could not serialize access: the knowledge base was first written meanwhile',

@@ -15,7 +15,7 @@ SPARQL = f"{{ ?x <{EX}name> ?n }}"
 WAYS_TO_ASK = {
     f"omqa_answer('{NAMES}')": "Ann",
     f"omqa_ask('{NAMES}')": "True",
-    f"omqa_select('{NAMES}') t (n text)": "Ann",
+    f"omqa_select('{NAMES}') t (n pg_catalog.text)": "Ann",
     f"omqa_sparql('SELECT ?n {SPARQL}')": "Ann",
     f"omqa_construct('CONSTRUCT WHERE {SPARQL}')": "Ann",
     f"omqa_why('{NAMES}', '{{Ann}}')": "Ann",

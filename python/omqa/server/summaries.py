@@ -13,6 +13,7 @@ from omqa.store import summarize as rebuilding
 from omqa.store.blocks import UNTYPED, Kind, read_kinds
 from omqa.store.concepts import concept_rows
 from omqa.store.snapshot import Snapshot, open_snapshot
+from omqa.store.theories import compile_if_stale
 
 _OTHERS = {IRI: "other classes", BLANK: "_:other classes", MIXED_LITERALS: "other literals"}
 
@@ -35,6 +36,7 @@ def summarize(kb: str, method: str | None) -> None:
     if method not in rebuilding.METHODS:
         fault = "method must not be NULL" if method is None else f'unknown method "{method}"'
         raise BadValue(fault, hint="Use one of: types, concepts.")
+    compile_if_stale(schema)
     rebuilding.summarize(schema, method)
     if spi.value(f"SELECT true FROM {schema}.revisions WHERE part = 'mappings'"):
         from omqa.store.mapping_upkeep import summarize_mappings

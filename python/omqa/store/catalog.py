@@ -81,15 +81,17 @@ def require(kb: str, level: str, *, create: bool = False) -> str:
     For a writer, the tables are then in the current format.
     """
     schema = authorize(kb, level, create=create).schema
-    if level != "read":
-        repair(schema, kb)
+    if level != "read" and repair(schema, kb):
+        from omqa.store.theories import compile_if_stale
+
+        compile_if_stale(schema)
     check_format(kb, schema, spi.value(f"SELECT format FROM {schema}.state"))
     return schema
 
 
-def repair(schema: str, kb: str) -> None:
-    """Upgrade the tables, and make good what a restore left out. See sql/upgrading.sql."""
-    spi.run("SELECT omqa_internal.repair($1, $2)", schema, kb)
+def repair(schema: str, kb: str) -> bool:
+    """Upgrade the tables, and make good what a restore left out. Returns whether it upgraded."""
+    return bool(spi.value("SELECT omqa_internal.repair($1, $2)", schema, kb))
 
 
 def check_format(kb: str, schema: str, stored: int | None) -> None:
@@ -111,7 +113,8 @@ def check_format(kb: str, schema: str, stored: int | None) -> None:
 
 def name_of(schema: str) -> str:
     """The knowledge base's name. After a restore without rows, only the schema's is known."""
-    return str(spi.value(f"SELECT name FROM {schema}.state") or schema.removeprefix(_PREFIX))
+    name = spi.value(f"SELECT name FROM {schema}.state")
+    return schema.removeprefix(_PREFIX) if name is None else str(name)
 
 
 def _too_new(kb: str) -> OmqaError:
