@@ -1,5 +1,6 @@
 """Finds the files that meet an ontology's owl:imports. Nothing is read from the network."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -14,6 +15,7 @@ from omqa.syntax.iris import document_key
 from omqa.syntax.source import Source
 
 CATALOG = "catalog-v001.xml"
+_IMPORT, _ONTOLOGY = re.compile(rb"mports?\b"), re.compile(rb"ntology")
 _XML_BASE = "{http://www.w3.org/XML/1998/namespace}base"
 _SUFFIXES = {
     ".owl",
@@ -55,7 +57,7 @@ class _Finder:
         self.locations[file.resolve()] = {}
         folders = tuple(dict.fromkeys((*folders, file.parent)))
         # A pipe can be read only once.
-        has_imports = file.is_file() and _mentions(file, b"mport")
+        has_imports = file.is_file() and _mentions(file, _IMPORT)
         for iri in self._header(file).imports if has_imports else ():
             if imported := self._locate(iri, folders):
                 self.visit(imported, folders)
@@ -86,22 +88,22 @@ def _files_in(folder: Path) -> list[Path]:
     return [file for file in folder.iterdir() if file.is_file()]
 
 
-def _mentions(file: Path, word: bytes) -> bool:
+def _mentions(file: Path, word: re.Pattern[bytes]) -> bool:
     """Spares a large file of facts from being parsed."""
     tail = b""
     with file.open("rb") as stream:
         try:
             for chunk in Source(stream).chunks:
-                if word in tail + chunk:
+                if word.search(tail + chunk):
                     return True
-                tail = chunk[-len(word) :]
+                tail = chunk[-len(word.pattern) :]
         except OmqaError:
             pass  # The load will say what is wrong with it.
     return False
 
 
 def _read_header(file: Path) -> Header:
-    if _mentions(file, b"ntology") or _mentions(file, b"mport"):
+    if _mentions(file, _ONTOLOGY) or _mentions(file, _IMPORT):
         with file.open("rb") as stream, suppress(OmqaError):
             return read_header(stream)
     return Header([], [])

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
 from omqa.core.forest import Automaton, Role
+from omqa.core.graphs import reachable
 from omqa.interrupts import checkpoint
+from omqa.ontology.lazy import OnDemand
 from omqa.ontology.normalize import Chain
 
 # Automata nest, and so can grow exponentially.
@@ -103,20 +105,28 @@ class Roles:
         for move in moves:
             leaving.setdefault(move[0], []).append(move)
 
+        def silent(state: int) -> list[int]:
+            return [target for _, role, target in leaving.get(state, ()) if role is None]
+
+        closures: dict[int, list[int]] = OnDemand(lambda state: reachable([state], silent))
+
         def settled(states: Iterable[int]) -> frozenset[int]:
-            found = list(set(states))
-            for state in found:
-                found += {t for _, r, t in leaving.get(state, ()) if r is None}.difference(found)
-            return frozenset(found)
+            return frozenset().union(*map(closures.__getitem__, states))
 
         subsets = [settled([start])]
         table: list[dict[Role, int]] = []
         for subset in subsets:
             checkpoint()
-            out = [(r, t) for state in subset for _, r, t in leaving.get(state, ()) if r]
+            targets: dict[Role, list[int]] = {}
+            for state in subset:
+                for _, role, end_of_move in leaving.get(state, ()):
+                    if role:
+                        targets.setdefault(role, []).append(end_of_move)
             table.append({})
-            for letter in sorted({letter for letter, _ in out}):
-                target = settled(t for r, t in out if r in self._above_one(letter))
+            for letter in sorted(targets):
+                target = settled(
+                    t for r in targets.keys() & self._above_one(letter) for t in targets[r]
+                )
                 if target not in subsets:
                     subsets.append(target)
                 table[-1][letter] = subsets.index(target)

@@ -161,8 +161,10 @@ class _Sorter:
     def _choose_pieced(self, uncovered: list[Rule]) -> set[Rule]:
         """The general rules and all that they feed, unless that includes the recursion of an OWL
         axiom, which has no finite rewriting. Chains join them only if rewriting is sure to end."""
-        if uncovered and not self._recursive(pieced := self._fed_by([*self._general, *uncovered])):
-            return pieced
+        if uncovered and not any(rule in self._next(rule) for rule in uncovered):
+            pieced = self._fed_by([*self._general, *uncovered])
+            if not self._recursive(pieced):
+                return pieced
         pieced = self._fed_by(self._general)
         if all(isinstance(self._origins[rule], Rule) for rule in self._recursive(pieced)):
             return pieced
@@ -172,6 +174,7 @@ class _Sorter:
     def _readers(self) -> Mapping[Predicate, list[Rule]]:
         readers: dict[Predicate, list[Rule]] = {}
         for rule in (*self._forms, *self._chains, *self._general):
+            checkpoint()
             for each in rule.body if self._affected.variables(rule) else ():
                 readers.setdefault(each.predicate, []).append(rule)
         return readers

@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from sys import intern
 from typing import Any, cast
 
 from omqa.core.atoms import Atom, Predicate
 from omqa.core.owl import Axiom, Owl
 from omqa.core.rules import Rule
-from omqa.core.terms import IRI, Const, Term, Var
+from omqa.core.terms import IRI, Const, Term, Var, iri
 from omqa.interrupts import checkpoint
+from omqa.ontology.lazy import OnDemand
 from omqa.ontology.pages import to_json
 
 
@@ -17,7 +19,22 @@ def axioms_to_json(axioms: Iterable[Axiom]) -> str:
 
 
 def axioms_from_json(text: str) -> list[Axiom]:
-    return [_decode_axiom(each) for each in json.loads(text)]
+    iris = OnDemand(iri)
+
+    def decode(value: Any) -> Owl | Const | int:
+        if isinstance(value, list):
+            args = [iris[part] if type(part) is str else decode(part) for part in value[1:]]
+            return Owl(intern(value[0]), tuple(args))
+        if isinstance(value, dict):
+            ((tag, text),) = value.items()
+            return Const(text, tag)
+        return int(value)
+
+    axioms: list[Axiom] = []
+    for value in json.loads(text):
+        checkpoint()
+        axioms.append(_decode_rule(value) if isinstance(value, dict) else cast(Owl, decode(value)))
+    return axioms
 
 
 def _encode_axiom(axiom: Axiom) -> object:
@@ -33,29 +50,12 @@ def _encode(part: Owl | Const | int) -> object:
     return part
 
 
-def _decode_axiom(value: Any) -> Axiom:
-    checkpoint()
-    if isinstance(value, dict):
-        head, body = (
-            tuple(
-                Atom(Predicate(*predicate), terms_from_json(args))
-                for predicate, args in value[part]
-            )
-            for part in ("head", "body")
-        )
-        return Rule(head, body)
-    return cast(Owl, _decode(value))
-
-
-def _decode(value: Any) -> Owl | Const | int:
-    if isinstance(value, str):
-        return Const(value, IRI)
-    if isinstance(value, list):
-        return Owl(value[0], tuple(map(_decode, value[1:])))
-    if isinstance(value, dict):
-        ((tag, text),) = value.items()
-        return Const(text, tag)
-    return int(value)
+def _decode_rule(value: Any) -> Rule:
+    head, body = (
+        tuple(Atom(Predicate(*predicate), terms_from_json(args)) for predicate, args in value[part])
+        for part in ("head", "body")
+    )
+    return Rule(head, body)
 
 
 def terms_from_json(values: Iterable[Sequence[str]]) -> tuple[Term, ...]:

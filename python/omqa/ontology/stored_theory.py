@@ -183,7 +183,7 @@ class StoredTheory:
         for number, holders in saturation.holders().items():
             checkpoint()
             if holders:
-                put("holders", number, [[sorted(c), sorted(found)] for c, found in holders.items()])
+                put("holders", number, [[sorted(c), list(found)] for c, found in holders.items()])
                 if len(saturation.concepts[number].atom.args) == 2 and number not in shortcuts:
                     shortcuts.append(number)
         for triggers, roles in saturation.witnesses[self._lengths.get("witnesses", 0) :]:

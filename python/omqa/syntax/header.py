@@ -5,6 +5,7 @@ from typing import NamedTuple
 from omqa.core.namespaces import OWL, RDF_TYPE
 from omqa.syntax.document import VERSION_IRI, Document, read_document
 from omqa.syntax.owl.graph import Graph
+from omqa.syntax.owl.obo import read_obo_header
 from omqa.syntax.owl.triples import read_axioms
 from omqa.syntax.rdf.parser import RDF_FORMATS, RdfParser
 from omqa.syntax.source import Input
@@ -20,6 +21,8 @@ def read_header(source: Input) -> Header:
     document = read_document(source)
     if document.format in RDF_FORMATS:
         _read_header_triples(document)
+    elif document.format == "obo":
+        document.note_versions(read_obo_header(document).get(VERSION_IRI, ()))
     else:
         for _ in document.facts():
             pass
@@ -38,6 +41,6 @@ def _read_header_triples(document: Document) -> None:
             elif predicate == OWL + "imports" or (
                 predicate == RDF_TYPE and str(quad.object) == f"<{OWL}Ontology>"
             ):
-                graph.add(parser.key(quad.subject), predicate, parser.key(quad.object))
+                graph.add(predicate, [parser.key(quad.subject)], [parser.key(quad.object)])
     for _ in read_axioms(graph, document):
         pass

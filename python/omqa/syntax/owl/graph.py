@@ -5,11 +5,12 @@ on blank nodes. Terms are keys, as in `omqa.syntax.facts`.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal
 
 from omqa import limits
 from omqa.core.namespaces import OWL, RDF, RDF_TYPE, RDFS, XSD
+from omqa.core.owl import Owl
 from omqa.core.terms import Const, iri
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
@@ -22,6 +23,10 @@ Triple = tuple[str, str, str]
 Sort = Literal["Object", "Data", "Annotation"]
 
 _INVERSE_OF = OWL + "inverseOf"
+_RESTRICTION, _ON_PROPERTY, _SOME_VALUES = (
+    OWL + name for name in ("Restriction", "onProperty", "someValuesFrom")
+)
+_PLAIN_RESTRICTION = {RDF_TYPE, _ON_PROPERTY, _SOME_VALUES}
 _DATATYPES = frozenset(
     {RDFS + "Literal", OWL + "real", OWL + "rational"}
     | {RDF + name for name in ("PlainLiteral", "XMLLiteral", "langString", "HTML", "JSON")}
@@ -68,26 +73,33 @@ class Graph:
         self._size = 0
         self._operands = 0
         self._path: set[str] = set()
+        self._iris: dict[str, Const] = {}
 
-    def add(self, subject: str, predicate: str, value: str) -> None:
+    def add(self, predicate: str, subjects: Sequence[str], values: Iterable[str]) -> None:
+        """One triple for each subject, with the value at the same place."""
         if predicate in (FIRST, REST):
-            self.cells.add(subject, predicate, value)
+            for subject, value in zip(subjects, values, strict=False):
+                self.cells.add(subject, predicate, value)
             return
-        self._size += 1
+        self._size += len(subjects)
         if self._size > limits.SCHEMA_TRIPLES:
             raise LimitExceeded(
                 f"the document has more than the limit of {limits.SCHEMA_TRIPLES} triples "
                 "in the vocabulary of RDFS and OWL",
                 hint="Load it in several parts.",
             )
-        self.nodes.setdefault(subject, {}).setdefault(predicate, []).append(value)
+        for subject, value in zip(subjects, values, strict=False):
+            if (edges := self.nodes.get(subject)) is None:
+                self.nodes[subject] = {predicate: [value]}
+            else:
+                edges.setdefault(predicate, []).append(value)
 
     def triples(self) -> Iterator[Triple]:
         """All but the cells of lists."""
         for subject, edges in self.nodes.items():
             checkpoint()
             for predicate, values in edges.items():
-                for value in dict.fromkeys(values):
+                for value in dict.fromkeys(values) if len(values) > 1 else values:
                     yield subject, predicate, value
 
     def begin_axiom(self) -> None:
@@ -99,7 +111,7 @@ class Graph:
         return edges.get(predicate, []) if edges else []
 
     def has_type(self, node: str, *types: str) -> bool:
-        return any(each in types for each in self.values(node, RDF_TYPE))
+        return any(map(self.values(node, RDF_TYPE).__contains__, types))
 
     def one(self, node: str, *predicates: str) -> str:
         """The single value that the node has for any of the predicates."""
@@ -173,9 +185,31 @@ class Graph:
 
     def range_of(self, node: str, sort: Sort = "Object") -> Operand:
         """A class expression, or a data range."""
+        if known := self._iris.get(node):
+            return known
         if is_iri(node):
-            return iri(node)
-        return self._inside(node, lambda: self._anonymous(node, sort))
+            return self._iris.setdefault(node, iri(node))
+        return self._plain_restriction(node) or self._inside(
+            node, lambda: self._anonymous(node, sort)
+        )
+
+    def _plain_restriction(self, node: str) -> Owl | None:
+        """A quick way for the commonest expression: some value of a named class, and no more."""
+        edges = self.nodes.get(node, {})
+        if edges.keys() != _PLAIN_RESTRICTION or sum(map(len, edges.values())) != len(edges):
+            return None
+        (kind,), (role,), (filler,) = edges[RDF_TYPE], edges[_ON_PROPERTY], edges[_SOME_VALUES]
+        if kind != _RESTRICTION or not is_iri(role) or not is_iri(filler):
+            return None
+        if role in self.data_properties or len(self._path) >= limits.NESTING_DEPTH:
+            return None
+        self._count()
+        self.used += (
+            (node, RDF_TYPE, kind),
+            (node, _ON_PROPERTY, role),
+            (node, _SOME_VALUES, filler),
+        )
+        return Owl("ObjectSomeValuesFrom", (self.range_of(role), self.range_of(filler)))
 
     def _inside(self, node: str, read: Callable[[], Operand]) -> Operand:
         if node in self._path:

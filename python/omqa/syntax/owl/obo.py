@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from omqa.core.namespaces import OWL, RDFS, STANDARD_PREFIXES, XSD
@@ -96,6 +97,17 @@ def read_obo(document: Document) -> Iterator[Batch]:
     yield reader.builder.finish()
 
 
+def read_obo_header(document: Document) -> Batch:
+    """Only what comes before the first stanza."""
+    text = document.source.text()
+    reader = _Reader(document)
+    try:
+        reader.read(next(stanzas(text)))
+    except Invalid as error:
+        raise syntax_error(text, reader.offset, str(error)) from None
+    return reader.builder.finish()
+
+
 class _Reader:
     def __init__(self, document: Document):
         self.document = document
@@ -104,6 +116,8 @@ class _Reader:
         self.local_namespace = ""
         self.default_namespace = ""
         self.offset = 0
+        self._iris: dict[str, Const] = {}
+        self._annotation_property = cache(self._property_of_tag)
 
     def note_relation(self, stanza: Stanza) -> None:
         name = stanza.first("id") or ""
@@ -114,6 +128,11 @@ class _Reader:
         self.relations[name] = _Relation(xrefs[0] if xrefs else None, *flags)
 
     def _name(self, name: str) -> Const:
+        if name not in self._iris:
+            self._iris[name] = self._expand(name)
+        return self._iris[name]
+
+    def _expand(self, name: str) -> Const:
         if (relation := self.relations.get(name)) and relation.xref:
             name = relation.xref
         prefix, colon, local = name.partition(":")
@@ -129,7 +148,7 @@ class _Reader:
         if len(clause.words) not in counts:
             wanted = " or ".join(map(str, counts))
             raise Invalid(f'"{clause.tag}" takes {wanted} names, not {len(clause.words)}')
-        return [self._name(each) for each in clause.words]
+        return list(map(self._name, clause.words))
 
     def read(self, stanza: Stanza) -> None:
         self.offset = stanza.offset
@@ -144,7 +163,7 @@ class _Reader:
         builder.state("Declaration", builder.make(_ENTITIES[kind], subject))
         if self.default_namespace and not stanza.first("namespace"):
             default = (iri(_ANNOTATIONS["namespace"]), subject, string(self.default_namespace))
-            builder.state("AnnotationAssertion", *default)
+            builder.annotate(*default)
         parts: dict[str, list[Operand]] = {"intersection_of": [], "union_of": []}
         for clause in stanza.clauses:
             checkpoint()
@@ -154,7 +173,7 @@ class _Reader:
                 parts[clause.tag].append(self._restriction(clause) if names[1:] else names[0])
             elif not self._logical(kind, subject, clause):
                 predicate, value = self._annotation(clause)
-                builder.state("AnnotationAssertion", predicate, subject, value)
+                builder.annotate(predicate, subject, value)
         for tag, connective in zip(parts, ("ObjectIntersectionOf", "ObjectUnionOf"), strict=True):
             if parts[tag]:
                 builder.state("EquivalentClasses", subject, builder.make(connective, *parts[tag]))
@@ -199,12 +218,14 @@ class _Reader:
 
     def _logical(self, kind: str, subject: Const, clause: Clause) -> bool:
         """State the clause's axiom, if it has one."""
-        state, make, tag = self.builder.state, self.builder.make, clause.tag
+        if (tag := clause.tag) in _ANNOTATIONS:
+            return False
+        state, make = self.builder.state, self.builder.make
         if tag == "relationship" and kind != "Metadata":
             role, target = self._names(clause, 2)
             relation = self.relations.get(clause.words[0])
             if kind != "Term" or (relation and relation.is_metadata):
-                state("AnnotationAssertion", role, subject, target)
+                self.builder.annotate(role, subject, target)
             else:
                 state("SubClassOf", self._narrowed(subject, clause), self._restriction(clause))
         elif axiom := _AXIOMS.get(kind, {}).get(tag):
@@ -249,6 +270,9 @@ class _Reader:
             parts.append(make(kind, role, target))
         return make("ObjectIntersectionOf", *parts)
 
+    def _property_of_tag(self, tag: str) -> Const:
+        return self.builder.iri(_ANNOTATIONS.get(tag, OBO_IN_OWL + tag))
+
     def _annotation(self, clause: Clause) -> tuple[Const, Const]:
         tag, words = clause.tag, clause.words
         if tag == "property_value":
@@ -263,7 +287,7 @@ class _Reader:
             scopes = (word.title() for word in (*words[1:2], tag.removesuffix("_synonym")))
             scope = next((s for s in scopes if s in ("Exact", "Broad", "Narrow")), "Related")
             return iri(f"{OBO_IN_OWL}has{scope}Synonym"), string(words[0] if words else "")
-        predicate = self.builder.iri(_ANNOTATIONS.get(tag, OBO_IN_OWL + tag))
+        predicate = self._annotation_property(tag)
         if tag in ("subset", "replaced_by"):
             return predicate, self._names(clause, 1)[0]
         if tag.startswith("is_") and clause.text in ("true", "false"):

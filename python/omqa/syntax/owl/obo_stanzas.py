@@ -13,6 +13,8 @@ _HEADING = re.compile(r"\[([^\]]*+)\]\s*+(?:!.*)?")
 _TAG = re.compile(r"([^\s:]++)[ \t]*+:")
 # A comment starts at a "!" that follows a space, or that ends a name, outside quotes.
 _BEFORE_COMMENT = re.compile(rf'(?>(?:[^!"\\]++|{_QUOTED}|\\.?|"|(?<=\w)!(?!\s))*)', re.DOTALL)
+# Most lines have no quote, escape or qualifier.
+_PLAIN_CLAUSE = re.compile(r'([^\s:]++):([^!"\\}]*+)(?:(?<=\s)!.*)?')
 _PAIR = rf'\s*+([^\s=,{{}}]++)\s*+=\s*+({_QUOTED}|[^\s,"{{}}]++)\s*+'
 _QUALIFIERS = re.compile(rf"\{{(?>(?:{_PAIR},?)+)\}}\Z", re.DOTALL)
 _WORD = re.compile(rf"{_QUOTED}|(?>(?:[^\s\\]++|\\.?)+)", re.DOTALL)
@@ -44,12 +46,14 @@ class Stanza(NamedTuple):
 def stanzas(text: str, only: str | None = None) -> Iterator[Stanza]:
     """The header and every stanza, or only the stanzas of one kind."""
     stanza = Stanza(None, [], 0)
-    for line in _LINE.finditer(text):
+    # Those of one kind mostly stand together, and the lines before them need no look.
+    first = re.search(rf"\[\s*{only}", text) if only else None
+    for line in _LINE.finditer(text, _line_start(text, first.start()) if first else 0):
         checkpoint()
         content = line[1].strip()
         if not content or content.startswith("!"):
             continue
-        if heading := _HEADING.fullmatch(content):
+        if content[0] == "[" and (heading := _HEADING.fullmatch(content)):
             if only in (None, stanza.kind):
                 yield stanza
             stanza = Stanza(heading[1].strip(), [], line.start(1))
@@ -59,7 +63,17 @@ def stanzas(text: str, only: str | None = None) -> Iterator[Stanza]:
         yield stanza
 
 
+def _line_start(text: str, offset: int) -> int:
+    """Of the line at this offset, or of an earlier one that it may continue."""
+    start = text.rfind("\n", 0, offset) + 1
+    while text.endswith("\\\n", 0, start):
+        start = text.rfind("\n", 0, start - 1) + 1
+    return start
+
+
 def _clause(text: str, content: str, offset: int) -> Clause:
+    if (plain := _PLAIN_CLAUSE.fullmatch(content)) and plain[1] not in _START_WITH_QUOTE:
+        return Clause(plain[1], value := plain[2].strip(), value.split(), False, {}, offset)
     if not (tag := _TAG.match(content)):
         raise syntax_error(text, offset, 'expected "tag: value", or a heading such as [Term]')
     uncommented = _BEFORE_COMMENT.match(content, tag.end())
@@ -73,7 +87,7 @@ def _clause(text: str, content: str, offset: int) -> Clause:
         if found := next(filter(None, (_QUALIFIERS.match(value, at) for at in starts)), None):
             qualifiers = {key: _plain(each) for key, each in re.findall(_PAIR, found[0], re.DOTALL)}
             value = value[: found.start()].rstrip()
-    words = [_plain(each) for each in _WORD.findall(value)]
+    words = list(map(_plain, _WORD.findall(value)))
     return Clause(tag[1], _unescaped(value), words, '"' in value, qualifiers, offset)
 
 

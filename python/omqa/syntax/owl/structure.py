@@ -212,6 +212,10 @@ class Builder:
         elif len(operands) > 1 or not kind.startswith(("Disjoint", "Different")):
             self.document.axioms.extend(axioms(kind, *operands))
 
+    def annotate(self, annotation_property: Const, subject: Const, value: Const) -> None:
+        """An AnnotationAssertion that needs no checks."""
+        add_fact(self._batch, annotation_property.text, key_of(subject), key_of(value))
+
     def _fact(self, *operands: Operand) -> None:
         add_fact(self._batch, *(key_of(each) for each in operands if isinstance(each, Const)))
 

@@ -1,6 +1,8 @@
 """OWL axioms from triples. What turns out to be part of no axiom is a fact."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import filterfalse
 
 from omqa.core.atoms import DIFFERENT_FROM
 from omqa.core.namespaces import OWL, RDF, RDF_TYPE, RDFS
@@ -54,6 +56,8 @@ _PROPERTY_AXIOMS = {
     OWL + "equivalentProperty": "Equivalent{}Properties",
     OWL + "propertyDisjointWith": "Disjoint{}Properties",
 }
+_RESTRICTION = OWL + "Restriction"
+_PARTS_ONLY = _in_owl("onProperty onClass onDataRange")
 _GROUPS = _in_owl("AllDisjointClasses AllDisjointProperties AllDifferent")
 _ANNOTATION_PROPERTIES = {RDFS + name for name in ("label", "comment", "seeAlso", "isDefinedBy")}
 
@@ -79,22 +83,28 @@ def read_axioms(graph: Graph, document: Document) -> Iterator[Batch]:
     reader = _Reader(graph, document)
     used: set[Triple] = set()
     malformed: list[Triple] = []
+    # Those that state no axiom themselves. They may yet be part of one.
+    others: list[Triple] = []
     for triple in graph.triples():
+        if triple[1] in _PARTS_ONLY:
+            others.append(triple)
+            continue
         graph.begin_axiom()
         try:
             found = reader.axioms_of(*triple)
         except Malformed:
             malformed.append(triple)
-            continue
-        if found is not None:
+            found = None
+        if found is None:
+            others.append(triple)
+        else:
             document.axioms.extend(found)
-            used.add(triple)
             used.update(graph.used)
     if malformed:
         document.say(_warning(malformed))
     yield reader.facts
-    yield from _as_facts(t for t in graph.triples() if t not in used)
-    yield from _as_facts(t for t in graph.cells.drain() if t not in used)
+    yield from _as_facts(filterfalse(used.__contains__, others))
+    yield from _as_facts(filterfalse(used.__contains__, graph.cells.drain()))
 
 
 def _as_facts(triples: Iterable[Triple]) -> Iterator[Batch]:
@@ -141,26 +151,29 @@ class _Reader:
     def _find_data_properties(self) -> None:
         """Those declared, and those that are not declared otherwise but are used with data."""
         graph = self.graph
+        declared, ranges, on_property = OWL + "DatatypeProperty", RDFS + "range", OWL + "onProperty"
+        fillers = [OWL + name for name in ("someValuesFrom", "allValuesFrom", "hasValue")]
+        # Few of the nodes are properties, but many restrict the same one.
+        is_undecided = cache(self._may_be_data_property)
         for node, edges in graph.nodes.items():
             checkpoint()
-            if graph.has_type(node, OWL + "DatatypeProperty"):
+            if declared in edges.get(RDF_TYPE, ()):
                 graph.data_properties.add(node)
             implied = []
-            if any(map(graph.is_data_range, edges.get(RDFS + "range", ()))):
+            if ranges in edges and any(map(graph.is_data_range, edges[ranges])):
                 implied.append(node)
-            if OWL + "onProperty" in edges:
-                fillers = [
-                    value
-                    for name in ("someValuesFrom", "allValuesFrom", "hasValue")
-                    for value in edges.get(OWL + name, ())
-                ]
+            if on_property in edges and any(map(is_undecided, edges[on_property])):
+                values = [value for filler in fillers for value in edges.get(filler, ())]
                 if OWL + "onDataRange" in edges or any(
-                    term_of(each).is_literal or graph.is_data_range(each) for each in fillers
+                    term_of(value).is_literal or graph.is_data_range(value) for value in values
                 ):
-                    implied += edges[OWL + "onProperty"]
-            for each in filter(is_iri, implied):
-                if not graph.has_type(each, OWL + "ObjectProperty", OWL + "AnnotationProperty"):
-                    graph.data_properties.add(each)
+                    implied += edges[on_property]
+            if implied:
+                graph.data_properties.update(filter(is_undecided, implied))
+
+    def _may_be_data_property(self, node: str) -> bool:
+        others = (OWL + "ObjectProperty", OWL + "AnnotationProperty")
+        return is_iri(node) and not self.graph.has_type(node, *others)
 
     def _sort(self, *properties: str) -> Sort:
         """The sort of the first property that has one."""
@@ -183,8 +196,8 @@ class _Reader:
             return self._typed(subject, value)
         if predicate in _CLASS_AXIOMS:
             return self._class_axioms(subject, _CLASS_AXIOMS[predicate], value)
-        if predicate in CONSTRUCTORS and is_iri(subject):
-            return self._definition(subject, predicate, value)
+        if predicate in CONSTRUCTORS:
+            return self._definition(subject, predicate, value) if is_iri(subject) else None
         if predicate in _PROPERTY_AXIOMS:
             sort_of = self._sort if predicate == RDFS + "subPropertyOf" else self._logical_sort
             kind = _PROPERTY_AXIOMS[predicate].format(sort_of(subject, value))
@@ -223,7 +236,9 @@ class _Reader:
     def _typed(self, subject: str, kind: str) -> Iterable[Axiom] | None:
         graph = self.graph
         if kind in _DECLARATIONS and is_iri(subject):
-            return [Owl("Declaration", (Owl(_DECLARATIONS[kind], (iri(subject),)),))]
+            return [Owl("Declaration", (Owl(_DECLARATIONS[kind], (graph.range_of(subject),)),))]
+        if kind == _RESTRICTION:
+            return None
         if kind in _RDFS_DECLARATIONS and is_iri(subject):
             add_fact(self.facts, kind, subject)
             return [Owl("Declaration", (Owl(_RDFS_DECLARATIONS[kind], (iri(subject),)),))]
@@ -256,6 +271,8 @@ class _Reader:
 
     def _class_axioms(self, subject: str, kind: str, value: str) -> Iterable[Axiom]:
         graph = self.graph
+        if kind == "SubClassOf":
+            return [Owl(kind, (graph.range_of(subject), graph.range_of(value)))]
         if kind == "EquivalentClasses" and is_iri(subject):
             is_declared = graph.has_type(subject, RDFS + "Datatype")
             if is_declared or (is_blank(value) and graph.is_data_range(value)):

@@ -1,8 +1,9 @@
 """pyoxigraph's parsers, fed from a Source, with their failures turned into our errors."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any
 
@@ -38,18 +39,22 @@ _PLACE = re.compile(r"^Parser error (?:at|between) line .*?: ")
 _OPEN_TRIPLE_TERMS = 1000
 _STRIDE_TRIPLES = 200
 _LONG_TOKEN_BYTES = 1 << 17
+# The RDF/XML parser does not say where it failed, so it has to be given one line at a time. That
+# is slow. So much at the start goes in bulk, and is parsed again only after a failure.
+_REPLAYED_BYTES = 1 << 24
 
 
 class _Stream:
     """The file object that pyoxigraph reads."""
 
-    def __init__(self, chunks: Iterator[bytes], parser: "RdfParser"):
+    def __init__(self, chunks: Iterator[bytes], parser: "RdfParser", *, by_line: bool = False):
         self._chunks = chunks
         self._chunk = b""
         self._offset = 0
         self._parser = parser
-        # The RDF/XML parser does not say where it failed, so it is given one line at a time.
-        self._by_line = parser.format == "rdfxml"
+        self._by_line = by_line
+        self.given = bytearray() if parser.format == "rdfxml" and not by_line else None
+        """What has been read, while it can still be parsed again."""
         self._progress = (0, 0)
         self._bytes_since = 0
         self._triple_terms = 0
@@ -67,6 +72,9 @@ class _Stream:
             raise
 
     def _read(self, size: int) -> bytes:
+        if self.given is not None and len(self.given) > _REPLAYED_BYTES:
+            self.line += self.given.count(b"\n") - self._tail.endswith(b"\n")
+            self.given, self._by_line = None, True
         self.line += self._by_line and self._tail.endswith(b"\n")
         while self._offset >= len(self._chunk):
             if (chunk := next(self._chunks, None)) is None:
@@ -80,6 +88,8 @@ class _Stream:
         piece = self._chunk[start:end]
         if self._by_line and self._tail.endswith(b"\n"):
             self.column = len(piece) - len(piece.lstrip(b" \t")) + 1
+        if self.given is not None:
+            self.given += piece
         self._watch(piece)
         self._tail = piece[-2:]
         return piece
@@ -193,6 +203,10 @@ class RdfParser:
             return self.source.error(message, *self.source.find(*message.split()[-1:]))
         if re.search("prefix .* has not been declared", message):
             hint = "Declare it with @prefix, or with omqa_prefix."
+        if (given := self._stream.given) is not None:
+            self._stream = _Stream(iter([bytes(given)]), self, by_line=True)
+            with suppress(SyntaxError):
+                deque(self._parse(self._stream), maxlen=0)
         line, column = error.lineno or self._stream.line, error.offset or self._stream.column
         if line == 1:
             column = max(1, column - len(self._preamble))

@@ -1,6 +1,7 @@
 """RDF documents: facts are streamed, and what may spell axioms waits for the end."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 from pyoxigraph import DefaultGraph, NamedNode
 
@@ -121,14 +122,12 @@ def _facts(classes: Grouped, properties: Grouped, graph: Graph) -> Batch:
     batch: Batch = {}
     for name, members in classes.items():
         if name in SCHEMA_TYPES:
-            for member in members:
-                graph.add(member, RDF_TYPE, name)
+            graph.add(RDF_TYPE, members, repeat(name))
         else:
             batch[Predicate(name, 1)] = members
     for name, keys in properties.items():
         if name in SCHEMA_PREDICATES or (name == RDF_TYPE and any(map(is_blank, keys[1::2]))):
-            for subject, value in zip(keys[::2], keys[1::2], strict=True):
-                graph.add(subject, name, value)
+            graph.add(name, keys[::2], keys[1::2])
         else:
             batch[Predicate(name, 2)] = keys
     return batch
