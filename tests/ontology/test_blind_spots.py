@@ -13,7 +13,7 @@ def warnings(db, notices, turtle, query):
 
 
 @pytest.mark.parametrize("literal", ['"1"^^xsd:int', '"01"^^xsd:integer', "1.0"])
-def test_another_spelling_of_a_value(db, notices, literal):
+def test_another_lexical_form_of_a_value(db, notices, literal):
     assert not warnings(db, notices, ONE, "q(x) :- One(x)")
     assert not warnings(db, notices, f":b :n {literal} .", "q(x) :- B(x)")
     assert warnings(db, notices, "", "q(x) :- One(x)")
@@ -37,7 +37,7 @@ def has_value(literal):
         ("integer", "0", "-0"),
     ],
 )
-def test_a_spelling_within_one_datatype(db, notices, datatype, asked, stored):
+def test_a_lexical_form_within_one_datatype(db, notices, datatype, asked, stored):
     axiom = has_value(f'"{asked}"^^xsd:{datatype}')
     assert not warnings(db, notices, f'{axiom} :a :n "text" .', "q(x) :- One(x)")
     assert warnings(db, notices, f':b :n "{stored}"^^xsd:{datatype} .', "q(x) :- One(x)")
@@ -47,7 +47,7 @@ def test_a_spelling_within_one_datatype(db, notices, datatype, asked, stored):
     ("column", "value", "answers", "is_warned"),
     [("numeric", "1.00", 1, False), ("text", "01", 0, True)],
 )
-def test_the_spelling_of_a_mapped_value(db, notices, column, value, answers, is_warned):
+def test_the_lexical_form_of_a_mapped_value(db, notices, column, value, answers, is_warned):
     db.execute(f"CREATE TABLE t AS SELECT 1 AS id, '{value}'::{column} AS n")
     mapping = f"""{PREFIX} @prefix rr: <http://www.w3.org/ns/r2rml#> .
         :map rr:logicalTable [ rr:tableName "t" ] ;
@@ -74,6 +74,6 @@ def test_a_path_in_the_schema_meets_no_unnamed_individual(db, notices, pattern):
     assert not warnings(db, notices, axiom, f"SELECT ?c {{ {pattern} }}")
 
 
-def test_the_schema_does_not_depend_on_a_spelling(db, notices):
+def test_the_schema_does_not_depend_on_a_lexical_form(db, notices):
     query = "SELECT ?p { ?p rdfs:subPropertyOf :n }"
     assert not warnings(db, notices, ONE + ":b :n 1.0 .", query)

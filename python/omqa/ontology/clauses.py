@@ -95,7 +95,9 @@ class Clauses:
         """A lost premise loses its conclusions too."""
         if lost := self.losses[first:]:
             predicates = concluded(conclusion)
-            self.losses[first:] = [e._replace(predicates=e.predicates | predicates) for e in lost]
+            self.losses[first:] = [
+                loss._replace(predicates=loss.predicates | predicates) for loss in lost
+            ]
 
     def bodies(self, expression: Expression, term: Term) -> list[Atoms]:
         """Conjunctions, any of which makes the term a member."""
@@ -106,9 +108,9 @@ class Clauses:
             case "IntersectionOf":
                 return self._intersection(args, term)
             case "UnionOf":
-                return [body for each in args for body in self.bodies(each, term)]
+                return [body for operand in args for body in self.bodies(operand, term)]
             case "OneOf":
-                return [(IDENTICAL(term, cast(Const, each)),) for each in args]
+                return [(IDENTICAL(term, cast(Const, member)),) for member in args]
             case "SomeValuesFrom" if len(args) == 2:
                 value = self.fresh()
                 edge = link(args[0], term, value)
@@ -122,7 +124,7 @@ class Clauses:
         return []
 
     def _intersection(self, members: Sequence[Expression], term: Term) -> list[Atoms]:
-        choices = [self.bodies(each, term) for each in members]
+        choices = [self.bodies(member, term) for member in members]
         if prod(map(len, choices)) > _MOST_BODIES:
             for position, member in enumerate(members):
                 if len(choices[position]) > 1:
@@ -141,8 +143,8 @@ class Clauses:
         kind, args = _parts(expression)
         match kind:
             case "IntersectionOf":
-                for each in args:
-                    self.conclude(body, each, term)
+                for operand in args:
+                    self.conclude(body, operand, term)
             case "AllValuesFrom" if len(args) == 2:
                 value = self.fresh()
                 self.conclude((*body, link(args[0], term, value)), args[1], value)
@@ -193,7 +195,7 @@ class Clauses:
         supposed._variables = self._variables
         for case in cases:
             supposed.conclude(body, case, term)
-        self.losses += [each for each in supposed.losses if each.equates]
+        self.losses += [loss for loss in supposed.losses if loss.equates]
 
     def _tree(self, kind: str, args: Sequence[Expression], term: Term) -> list[Atom] | None:
         """The atoms that make the term a member, if a conjunction can."""
@@ -207,7 +209,7 @@ class Clauses:
             case "HasSelf":
                 return [link(args[0], term, term)]
             case "IntersectionOf":
-                return [each for member in args for each in self._head(member, term)]
+                return [atom for member in args for atom in self._head(member, term)]
             case "OneOf" if args == (term,):
                 return []
         return None
@@ -230,19 +232,19 @@ class Clauses:
         """Keep a rule, or a constraint if there is no head, without its trivial atoms."""
         if (rule := simplified(head, body)) is None:
             return
-        if not head or any(each.predicate in _EMPTY for each in head):
+        if not head or any(atom.predicate in _EMPTY for atom in head):
             self.rules.append(Rule((), rule.body))
             return
-        for each in head:
-            if each.predicate == SAME_AS:
-                self.equate(each.args, (*body, *(e for e in head if e.predicate != SAME_AS)))
+        for equality in head:
+            if equality.predicate == SAME_AS:
+                self.equate(equality.args, (*body, *(a for a in head if a.predicate != SAME_AS)))
         kept = [
-            each
-            for each in dict.fromkeys(rule.head)
-            if each not in rule.body
-            and each.predicate not in _TOP_PROPERTIES
-            and (each.predicate != THING or isinstance(each.args[0], Const))
-            and (each.predicate != LITERAL or each.args[0] in rule.existentials)
+            atom
+            for atom in dict.fromkeys(rule.head)
+            if atom not in rule.body
+            and atom.predicate not in _TOP_PROPERTIES
+            and (atom.predicate != THING or isinstance(atom.args[0], Const))
+            and (atom.predicate != LITERAL or atom.args[0] in rule.existentials)
         ]
         if kept:
             self.rules.append(Rule(tuple(kept), rule.body))
@@ -262,13 +264,13 @@ def simplified(head: Sequence[Atom], body: Atoms) -> Rule | None:
     """Without nominals and needless tops in the body. None if the body can never hold."""
     if len(body) == 1 and not _is_special(body[0].predicate):
         return Rule(tuple(head), body)
-    unifier = unify((e.args[0], e.args[1]) for e in body if e.predicate == IDENTICAL)
+    unifier = unify((atom.args[0], atom.args[1]) for atom in body if atom.predicate == IDENTICAL)
     if unifier is None:
         return None
-    atoms = [e.substitute(unifier) for e in body if e.predicate != IDENTICAL]
-    plain = [e for e in atoms if e.predicate not in (THING, LITERAL, *_TOP_PROPERTIES)]
-    bound = {term for each in plain for term in each.args}
-    concluded_atoms = tuple(each.substitute(unifier) for each in head)
+    atoms = [atom.substitute(unifier) for atom in body if atom.predicate != IDENTICAL]
+    plain = [atom for atom in atoms if atom.predicate not in (THING, LITERAL, *_TOP_PROPERTIES)]
+    bound = {term for atom in plain for term in atom.args}
+    concluded_atoms = tuple(atom.substitute(unifier) for atom in head)
     needed = [v for v in variables(atoms) if v not in bound and v in variables(concluded_atoms)]
     tops = [THING(v) for v in needed or ([] if head or plain else variables(atoms)[:1])]
     return Rule(concluded_atoms, tuple(dict.fromkeys(plain + tops)))

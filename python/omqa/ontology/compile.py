@@ -144,13 +144,13 @@ def _sole_members(rules: Iterable[Rule], losses: Sequence[Loss]) -> dict[Predica
     }
     below: dict[Predicate, list[Predicate]] = {}
     for rule in rules if members else ():
-        for each in rule.head if has_plain_trigger(rule) else ():
-            if each.args == rule.body[0].args:
-                below.setdefault(each.predicate, []).append(rule.body[0].predicate)
+        for atom in rule.head if has_plain_trigger(rule) else ():
+            if atom.args == rule.body[0].args:
+                below.setdefault(atom.predicate, []).append(rule.body[0].predicate)
     return {
-        each: member
+        lower: member
         for predicate, member in members.items()
-        for each in reachable([predicate], lambda above: below.get(above, ()))
+        for lower in reachable([predicate], lambda above: below.get(above, ()))
     }
 
 

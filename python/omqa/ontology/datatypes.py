@@ -1,4 +1,4 @@
-"""The inclusions between datatypes, for values that are known to exist but have no spelling."""
+"""The inclusions between datatypes, for values that are known to exist but are unnamed."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -34,6 +34,6 @@ _INCLUSIONS = [
 def wider_datatypes(datatype: Predicate) -> Iterator[tuple[Predicate, Predicate]]:
     """The direct inclusions above a datatype, up to rdfs:Literal."""
     wider = [Predicate(wide, 1) for narrow, wide in _INCLUSIONS if narrow == datatype.name]
-    for each in wider or [LITERAL] * (datatype != LITERAL):
-        yield datatype, each
-        yield from wider_datatypes(each)
+    for parent in wider or [LITERAL] * (datatype != LITERAL):
+        yield datatype, parent
+        yield from wider_datatypes(parent)

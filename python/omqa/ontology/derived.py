@@ -28,10 +28,10 @@ class _Path(NamedTuple):
 
 def derived_rules(saturation: Saturation, is_hidden: Callable[[Atom], bool]) -> Iterator[Rule]:
     """The rules for all concepts but the hidden ones, less most of those that others imply."""
-    return _Writer(saturation).rules(is_hidden)
+    return _RuleWriter(saturation).rules(is_hidden)
 
 
-class _Writer:
+class _RuleWriter:
     def __init__(self, saturation: Saturation):
         self._saturation = saturation
         self._concepts = saturation.concepts

@@ -17,7 +17,7 @@ from omqa.core.theory import Gap, Theory
 from omqa.errors import Message
 from omqa.ontology.affected import Position
 from omqa.ontology.clauses import X, Y
-from omqa.ontology.spellings import may_be_respelled
+from omqa.ontology.lexical_forms import may_have_other_form
 from omqa.ontology.translate import Support, translate
 
 _MOST_NAMED = 3
@@ -79,28 +79,36 @@ def warnings_for(queries: Sequence[CQ], context: Context) -> list[Message]:
 
 def gaps_for(queries: Sequence[CQ], context: Context) -> list[Gap]:
     """Those nearest to the query first."""
-    found = [*_depended_on(queries, context), *_respelled(queries, context), *_structural(context)]
+    found = [
+        *_depended_on(queries, context),
+        *_other_lexical_forms(queries, context),
+        *_structural(context),
+    ]
     return list(dict.fromkeys(found))
 
 
 def _used(predicates: Iterable[Predicate], theory: Theory) -> list[Predicate]:
     """These, and those that they may follow from, the nearest first."""
-    return reachable(predicates, lambda p: (e.predicate for r in _rules(p, theory) for e in r.body))
+    return reachable(
+        predicates, lambda p: (atom.predicate for r in _rules(p, theory) for atom in r.body)
+    )
 
 
 def _structural(context: Context) -> list[Gap]:
     """Where facts would give class assertions or axioms, any query may depend on them."""
     theory = context.knowledge.theory
     concluded = (p for p in STRUCTURAL if p in theory.linear or p in theory.datalog)
-    live = {p for p in concluded if any(_blocks(e, None, context) for e in _used([p], theory))}
+    live = {
+        p for p in concluded if any(_blocks(source, None, context) for source in _used([p], theory))
+    }
     return [gap for gap in theory.gaps if not live.isdisjoint(gap.predicates)] if live else []
 
 
-def _respelled(queries: Sequence[CQ], context: Context) -> Iterator[Gap]:
+def _other_lexical_forms(queries: Sequence[CQ], context: Context) -> Iterator[Gap]:
     theory = context.knowledge.theory
-    if not any(each.is_literal for each in theory.constants):
+    if not any(constant.is_literal for constant in theory.constants):
         return
-    atoms = [each for query in queries for each in query.body if not _asks_schema(each)]
+    atoms = [atom for query in queries for atom in query.body if not _asks_schema(atom)]
     asked = (
         theory.vocabulary if any(map(_may_ask_anything, atoms)) else [a.predicate for a in atoms]
     )
@@ -110,11 +118,9 @@ def _respelled(queries: Sequence[CQ], context: Context) -> Iterator[Gap]:
                 if (
                     isinstance(term, Const)
                     and term.is_literal
-                    and may_be_respelled(term, _used([predicate], theory), context)
+                    and may_have_other_form(term, _used([predicate], theory), context)
                 ):
-                    reason = (
-                        f"literals are compared as terms, and the data may spell {term} otherwise"
-                    )
+                    reason = f"literals are compared as terms, and {term} may have another form"
                     yield Gap(rule_text(rule), reason, frozenset())
 
 
@@ -123,25 +129,31 @@ def _depended_on(queries: Sequence[CQ], context: Context) -> list[Gap]:
     gaps = list(theory.gaps)
     if _blocks(SAME_AS, None, context):
         gaps.append(_SAME_AS_FACTS)
-    atoms = [each for query in queries for each in query.body]
-    if any(each.predicate == SAME_AS for each in atoms):
+    atoms = [atom for query in queries for atom in query.body]
+    if any(atom.predicate == SAME_AS for atom in atoms):
         # Even without facts, it holds of each individual and itself.
         return [_SAME_AS_FACTS, *(gap for gap in theory.gaps if gap.equates)]
     if not gaps:
         return []
     if any(map(_may_ask_anything, atoms)):
-        return [g for g in gaps if g.predicates or any(_equated(e, context) for e in g.equates)]
-    asked = (each.predicate for each in atoms if each.predicate != TRIPLE)
+        return [
+            g
+            for g in gaps
+            if g.predicates or any(_equated(equality, context) for equality in g.equates)
+        ]
+    asked = (atom.predicate for atom in atoms if atom.predicate != TRIPLE)
     used = _used(asked, theory)
     distance = {predicate: place for place, predicate in enumerate(used)}
     ranks = {}
     for gap in gaps:
-        if near := [distance[each] for each in gap.predicates if each in distance]:
+        if near := [distance[predicate] for predicate in gap.predicates if predicate in distance]:
             ranks[gap] = min(near)
-    equalities = [(g, _equated(e, context)) for g in gaps if g not in ranks for e in g.equates]
+    equalities = [
+        (g, _equated(equality, context)) for g in gaps if g not in ranks for equality in g.equates
+    ]
     if live := [(gap, equated) for gap, equated in equalities if equated]:
         rules = (rule for predicate in used for rule in _rules(predicate, theory))
-        constants = _individuals(t for rule in rules for e in rule.head for t in e.args)
+        constants = _individuals(t for rule in rules for atom in rule.head for t in atom.args)
         seen = _blocks_of_constants(constants, context)
         for predicate in used:
             seen |= _blocks(predicate, None, context)
@@ -221,16 +233,16 @@ def _trace(equality: CQ, theory: Theory) -> _Sources:
     predicates: set[Predicate] = set()
 
     def binders(term: Term, body: Sequence[Atom]) -> list[Position]:
-        return [(each.predicate, each.args.index(term)) for each in body if term in each.args][:1]
+        return [(atom.predicate, atom.args.index(term)) for atom in body if term in atom.args][:1]
 
     def earlier(position: Position) -> Iterator[Position]:
         predicate, place = position
         for rule in _rules(predicate, theory):
-            for term in (each.args[place] for each in rule.head if each.predicate == predicate):
+            for term in (atom.args[place] for atom in rule.head if atom.predicate == predicate):
                 if isinstance(term, Const):
                     constants.add(term)
                 elif term in rule.existentials:
-                    predicates.update(each.predicate for each in rule.head)
+                    predicates.update(atom.predicate for atom in rule.head)
                 else:
                     yield from binders(term, rule.body)
 
@@ -255,4 +267,6 @@ def _blocks(predicate: Predicate, place: int | None, context: Context) -> int:
 
 def _blocks_of_constants(constants: frozenset[Const], context: Context) -> int:
     context.identify(constants)
-    return bit_set(block_of(context.ids[each]) for each in constants if context.ids[each] >= 0)
+    return bit_set(
+        block_of(context.ids[constant]) for constant in constants if context.ids[constant] >= 0
+    )

@@ -68,13 +68,13 @@ class HornPart:
         """Where a role may lead from an unnamed individual: to constants, or back to it (X)."""
         found: dict[Role, set[Term]] = {}
         for rule in self._rules:
-            for each in rule.head:
-                if len(each.args) == 2 and not is_edge(each) and not is_ground(each):
-                    each = each.substitute({Y: X})
+            for atom in rule.head:
+                if len(atom.args) == 2 and not is_edge(atom) and not is_ground(atom):
+                    atom = atom.substitute({Y: X})
                     for backward in (False, True):
-                        if each.args[backward] == X:
-                            for role in self.roles.above([Role(each.predicate, backward)]):
-                                found.setdefault(role, set()).add(each.args[not backward])
+                        if atom.args[backward] == X:
+                            for role in self.roles.above([Role(atom.predicate, backward)]):
+                                found.setdefault(role, set()).add(atom.args[not backward])
         for role in self._symmetric_closures:
             for above in self.roles.above([role, role.inverse]):
                 found.setdefault(above, set()).add(X)
@@ -105,8 +105,8 @@ class HornPart:
         may_detour = not all(c.is_transitivity for c in self.roles.chains_below(chain.implied))
         for state in arriving.keys() & leaving.keys():
             for role in arriving[state] | leaving[state]:
-                for each in (role, role.inverse):
-                    if any(may_detour or end != X for end in self._shortcuts.get(each, ())):
+                for way in (role, role.inverse):
+                    if any(may_detour or end != X for end in self._shortcuts.get(way, ())):
                         return False
             for roles in self._witness_roles if may_detour else ():
                 if all({r.inverse for r in side[state]} & roles for side in (arriving, leaving)):
@@ -114,7 +114,7 @@ class HornPart:
         return True
 
     def saturate(self, is_whole: bool, budget: int) -> Saturated:
-        rules = [each for rule in self._rules for each in self._over_single_edges(rule)]
+        rules = [part for rule in self._rules for part in self._over_single_edges(rule)]
         rules = list(dict.fromkeys(rules))
         asked = list(self._edge_concepts())
         loops = [Rule((r(X, X),), (r(X, Y), r(Y, X))) for r in self._symmetric_closures]
@@ -163,7 +163,7 @@ class HornPart:
         edges = list(filter(is_edge, rule.body))
         if len(edges) != 1 or (role := role_from(X, edges[0])) not in self.roles.composite:
             return [rule]
-        ends = tuple(each for each in rule.body if each != edges[0])
+        ends = tuple(atom for atom in rule.body if atom != edges[0])
         if not ends and self._starts_plainly(role):
             return [rule]
         return _walking(rule.head[0], self.roles.automaton(role), ends)
@@ -175,13 +175,15 @@ class HornPart:
             for end in sorted(self._shortcuts.get(roles[0], ())) if len(roles) == 1 else ():
                 yield Rule((implied(X, end),), (roles[0](X, end),))
         for rule in rules if self._shortcuts else ():
-            roles = tuple(role_from(X, each) for each in rule.body if is_edge(each))
+            roles = tuple(role_from(X, atom) for atom in rule.body if is_edge(atom))
             for end in sorted({end for role in roles for end in self._shortcuts.get(role, ())}):
                 yield from _instance(rule, X, end)
                 if len(roles) > 1 and end != X:
                     # The other roles may hold because the constant is the parent.
                     yield from (Rule((r(X, end),), (r(X, Y), IDENTICAL(Y, end))) for r in roles)
-            for end in sorted({e for role in roles for e in self._shortcuts.get(role.inverse, ())}):
+            for end in sorted(
+                {term for role in roles for term in self._shortcuts.get(role.inverse, ())}
+            ):
                 if end != X:
                     yield from _instance(rule, end, X)
                     for role in roles if len(roles) > 1 else ():
@@ -190,10 +192,10 @@ class HornPart:
 
 def _instance(rule: Rule, source: Term, target: Term) -> Iterator[Rule]:
     body = []
-    for each in (each.substitute({X: source, Y: target}) for each in rule.body):
-        if each.predicate != IDENTICAL or not isinstance(each.args[0], Const):
-            body.append(each)
-        elif each.args[0] != each.args[1]:
+    for atom in (atom.substitute({X: source, Y: target}) for atom in rule.body):
+        if atom.predicate != IDENTICAL or not isinstance(atom.args[0], Const):
+            body.append(atom)
+        elif atom.args[0] != atom.args[1]:
             return
     yield Rule((rule.head[0].substitute({X: source}),), tuple(body))
 

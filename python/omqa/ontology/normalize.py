@@ -41,7 +41,9 @@ def made_up(stem: str, meaning: object, arity: int = 1) -> Predicate:
 
 
 def named_after(stem: str, atoms: Sequence[Atom], arity: int = 1) -> Predicate:
-    words = (local_name(e.predicate.name) for e in atoms[:2] if not e.predicate.is_internal)
+    words = (
+        local_name(atom.predicate.name) for atom in atoms[:2] if not atom.predicate.is_internal
+    )
     return made_up("_".join([stem, *words]), sorted(atoms), arity)
 
 
@@ -54,8 +56,12 @@ def pieces(rule: Rule) -> Iterator[Rule]:
     rest = list(rule.head)
     while rest:
         piece = [rest.pop(0)]
-        for each in piece:
-            joined = [e for e in rest if existentials.intersection(e.args).intersection(each.args)]
+        for atom in piece:
+            joined = [
+                other
+                for other in rest
+                if existentials.intersection(other.args).intersection(atom.args)
+            ]
             piece += joined
             rest = [other for other in rest if other not in joined]
         yield Rule(tuple(piece), rule.body)
@@ -68,7 +74,7 @@ def with_named_body(rule: Rule) -> tuple[Rule, Rule]:
         renaming = {
             v: Var(f"V{n}") for n, v in enumerate(dict.fromkeys(frontier + variables(rule.body)))
         }
-        body = [each.substitute(renaming) for each in rule.body]
+        body = [atom.substitute(renaming) for atom in rule.body]
         named = made_up("if", (len(frontier), body), len(frontier))(*frontier)
         return Rule((named,), rule.body), Rule(rule.head, (named,))
     flag = made_up("if", rule.body)
@@ -83,7 +89,7 @@ def as_chain(rule: Rule) -> Chain | None:
     (start, end), rest = rule.head[0].args, list(rule.body)
     roles, visited = [], [start]
     while rest:
-        leaving = [each for each in rest if visited[-1] in each.args]
+        leaving = [atom for atom in rest if visited[-1] in atom.args]
         if len(leaving) != 1:
             return None
         rest.remove(leaving[0])
@@ -123,7 +129,7 @@ def is_ground(atom: Atom) -> bool:
 
 def normal_forms(rule: Rule) -> list[Rule] | None:
     """Local, across and generator rules that say the same as one piece, if there are any."""
-    if any(len(each.args) > 2 and not is_ground(each) for each in rule.head + rule.body):
+    if any(len(atom.args) > 2 and not is_ground(atom) for atom in rule.head + rule.body):
         return None
     if rule.existentials:
         return _generators(rule)
@@ -140,7 +146,7 @@ def normal_forms(rule: Rule) -> list[Rule] | None:
 
 
 def _is_tree(atoms: Sequence[Atom], root: Var) -> bool:
-    edges = {frozenset(each.args) for each in atoms if is_edge(each)}
+    edges = {frozenset(atom.args) for atom in atoms if is_edge(atom)}
     reached: list[Term] = [root]
     for term in reached:
         reached += {end for edge in edges if term in edge for end in edge}.difference(reached)
@@ -150,16 +156,16 @@ def _is_tree(atoms: Sequence[Atom], root: Var) -> bool:
 def _without_constants(atoms: Iterable[Atom]) -> list[Atom]:
     """`r(X, a)` as an edge to something that is `a`, since `a` may be the parent of X."""
     found: list[Atom] = []
-    for each in atoms:
-        constants = [term for term in each.args if isinstance(term, Const)]
-        if len(each.args) == 2 and len(constants) == 1:
+    for atom in atoms:
+        constants = [term for term in atom.args if isinstance(term, Const)]
+        if len(atom.args) == 2 and len(constants) == 1:
             end = Var(f"{INTERNAL}{len(found)}")
             found.append(
-                Atom(each.predicate, tuple(end if t in constants else t for t in each.args))
+                Atom(atom.predicate, tuple(end if t in constants else t for t in atom.args))
             )
             found.append(IDENTICAL(end, constants[0]))
         else:
-            found.append(each)
+            found.append(atom)
     return found
 
 
@@ -167,24 +173,24 @@ def _around(atoms: Sequence[Atom], root: Var) -> tuple[list[Atom], dict[Var, lis
     """The root's concepts over X, and its edges to each neighbour over X and Y."""
     concepts: list[Atom] = []
     edges: dict[Var, list[Atom]] = {}
-    for each in atoms:
-        if root in each.args:
-            end = other_end(root, each) if is_edge(each) else None
+    for atom in atoms:
+        if root in atom.args:
+            end = other_end(root, atom) if is_edge(atom) else None
             if isinstance(end, Var):
-                edges.setdefault(end, []).append(each.substitute({root: X, end: Y}))
+                edges.setdefault(end, []).append(atom.substitute({root: X, end: Y}))
             else:
-                concepts.append(each.substitute({root: X}))
+                concepts.append(atom.substitute({root: X}))
     return concepts, edges
 
 
 def _on_neighbour(concepts: Iterable[Atom]) -> list[Atom]:
-    return [each.substitute({X: Y}) for each in concepts]
+    return [atom.substitute({X: Y}) for atom in concepts]
 
 
 def _rolled_up(atoms: Sequence[Atom], root: Var, found: list[Rule]) -> list[Atom]:
     """The concepts that say of the root what the tree says. Their rules are added to `found`."""
     concepts, edges = _around(atoms, root)
-    below = [each for each in atoms if root not in each.args]
+    below = [atom for atom in atoms if root not in atom.args]
     for end, roles in edges.items():
         body = (*roles, *_on_neighbour(_rolled_up(below, end, found)))
         concepts.append(named_after("some", body)(X))
@@ -208,7 +214,7 @@ def _generators(rule: Rule) -> list[Rule] | None:
 
 
 def _grow(atoms: Sequence[Atom], root: Var, trigger: Atom, found: list[Rule]) -> None:
-    below = [each for each in atoms if root not in each.args]
+    below = [atom for atom in atoms if root not in atom.args]
     for end, roles in _around(atoms, root)[1].items():
         found.append(Rule((*roles, *_on_neighbour(_fillers(below, end, found))), (trigger,)))
 

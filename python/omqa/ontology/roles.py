@@ -43,8 +43,8 @@ class Roles:
     def _above_one(self, role: Role) -> frozenset[Role]:
         if role not in self._above:
             found = [role]
-            for each in found:
-                found += set(self._parents.get(each, ())).difference(found)
+            for lower in found:
+                found += set(self._parents.get(lower, ())).difference(found)
             self._above[role] = frozenset(found)
         return self._above[role]
 
@@ -71,8 +71,8 @@ class Roles:
         moves: list[_Move] = [(start, role, end)]
 
         def walk(source: int, roles: Sequence[Role], target: int) -> None:
-            for each in roles:
-                inner = self.automaton(each)
+            for step in roles:
+                inner = self.automaton(step)
                 own = {s: next(states) for s in sorted({s for m in inner.moves for s in m[::2]})}
                 moves.append((source, None, own[0]))
                 moves.extend((own[s], letter, own[t]) for s, letter, t in inner.moves)

@@ -35,7 +35,7 @@ _STEPS_IN_A_TRY = 16
 _Ways = dict[int, set[int]]
 
 
-class Inference(NamedTuple):
+class NumberedRule(NamedTuple):
     """A local or an across rule, over the numbers of concepts."""
 
     premises: tuple[int, ...]
@@ -47,7 +47,7 @@ class Inference(NamedTuple):
 
 
 @dataclass(slots=True)
-class Concept:
+class ConceptNode:
     """A concept, and what follows from it."""
 
     atom: Atom
@@ -55,7 +55,7 @@ class Concept:
     """The concepts that given rules conclude from it alone."""
     derived: list[int] = field(default_factory=list)
     """Those that it has because of the witnesses that it triggers."""
-    readers: list[Inference] = field(default_factory=list)
+    readers: list[NumberedRule] = field(default_factory=list)
     """The other rules that have it as a premise."""
 
 
@@ -70,21 +70,21 @@ class Conclusion(NamedTuple):
 class Earlier(NamedTuple):
     """A finished saturation to go on from. Only what the new rules touch is read."""
 
-    concepts: Sequence[Concept] = ()
+    concepts: Sequence[ConceptNode] = ()
     numbers: Mapping[Atom, int] = {}
     holders: Sequence[Holders] = ()
     witnesses: Sequence[Witness] = ()
-    across: Sequence[Inference] = ()
+    across: Sequence[NumberedRule] = ()
     assumable: Sequence[int] = ()
 
 
 class Saturation:
     def __init__(self, earlier: Earlier | None = None):
         self._earlier = start = earlier or Earlier()
-        self.concepts: dict[int, Concept] = OnDemand(start.concepts.__getitem__)
+        self.concepts: dict[int, ConceptNode] = OnDemand(start.concepts.__getitem__)
         """The new ones, and those of the earlier saturation that were needed."""
         self.witnesses = list(start.witnesses)
-        self.across: list[Inference] = []
+        self.across: list[NumberedRule] = []
         """The new ones."""
         self.assumable: Sequence[int] = ()
         """The concepts that conditions are made of."""
@@ -101,7 +101,7 @@ class Saturation:
         self._queued = 0
         self._concluded: dict[int, _Ways] = {}
         self._provisos: dict[tuple[int, int], int] = {}
-        self._waiting: list[tuple[Inference, set[int]]] | None = []
+        self._waiting: list[tuple[NumberedRule, set[int]]] | None = []
         self._bits: dict[int, int] = {}
         self._masks: dict[int, int] = OnDemand(self._mask)
         self._conditions: dict[int, Condition] = OnDemand(self._condition)
@@ -138,7 +138,7 @@ class Saturation:
                 kind = implied_roles[frozenset(roles)], frozenset(concepts)
                 triggers.setdefault(kind, []).append(number(body[0]))
             elif roles:
-                across = Inference(tuple(set(concepts)), number(head[0]), roles=frozenset(roles))
+                across = NumberedRule(tuple(set(concepts)), number(head[0]), roles=frozenset(roles))
                 self.across.append(across)
                 self._index(across._replace(conclusion=~across.conclusion))
             else:
@@ -156,7 +156,7 @@ class Saturation:
             if (number := self._earlier.numbers.get(concept)) is None:
                 number = self._count
                 self._count += 1
-                self.concepts[number] = Concept(concept)
+                self.concepts[number] = ConceptNode(concept)
             self.numbers[concept] = number
         return number
 
@@ -170,9 +170,9 @@ class Saturation:
         if len(body) == 1 and not ground:
             self._include(min(body), conclusion)
         else:
-            self._index(Inference(tuple(body - ground), conclusion, ground))
+            self._index(NumberedRule(tuple(body - ground), conclusion, ground))
 
-    def _index(self, rule: Inference) -> None:
+    def _index(self, rule: NumberedRule) -> None:
         for premise in rule.premises:
             self.concepts[premise].readers.append(rule)
 
@@ -213,7 +213,7 @@ class Saturation:
             if not premises and reached[roles]:
                 self._offer(~conclusion, 0, reached[roles])
             if children := reached[frozenset(role.inverse for role in roles)]:
-                self._assume(Inference((), conclusion, frozenset(premises)), 0, children)
+                self._assume(NumberedRule((), conclusion, frozenset(premises)), 0, children)
 
     def _reached_by(self, roles: frozenset[Role]) -> set[int]:
         return set.intersection(*(self._by_role.get(role, set()) for role in roles))
@@ -308,7 +308,7 @@ class Saturation:
         ways.setdefault(bits, set()).update(witnesses)
         return witnesses
 
-    def _apply(self, rule: Inference, given: int, bits: int, witnesses: set[int]) -> None:
+    def _apply(self, rule: NumberedRule, given: int, bits: int, witnesses: set[int]) -> None:
         """Offer the conclusion, taking the premise `given` for these witnesses alone."""
         if rule.roles and not (witnesses := witnesses & self._with_roles[rule.roles]):
             return
@@ -332,7 +332,7 @@ class Saturation:
                     joined.setdefault(bits | more, set()).update(witnesses & others)
         return joined
 
-    def _assume(self, rule: Inference, bits: int, witnesses: set[int]) -> None:
+    def _assume(self, rule: NumberedRule, bits: int, witnesses: set[int]) -> None:
         """Offer the conclusion, on the condition that the rule's ground concepts hold."""
         if not rule.ground:
             self._offer(rule.conclusion, bits, witnesses)

@@ -65,10 +65,10 @@ def occurrences(
 
 def concluded(expression: Expression, positive: bool = True) -> frozenset[Predicate]:
     """The predicates that may lack facts when the expression is ignored."""
-    return frozenset(each for each, sign in occurrences(expression, positive) if sign)
+    return frozenset(predicate for predicate, sign in occurrences(expression, positive) if sign)
 
 
 def mentioned(axiom: Axiom) -> Iterator[Predicate]:
     if isinstance(axiom, Rule):
-        return (each.predicate for each in axiom.head + axiom.body)
+        return (atom.predicate for atom in axiom.head + axiom.body)
     return (predicate for predicate, _ in occurrences(axiom))

@@ -103,7 +103,7 @@ class _Sorter:
         walked = {role.predicate for role in composite}
         for rule, forms in list(self._forms.items()) if walked else ():
             for form in forms if len(rule.body) > 1 else ():
-                edges = [each.predicate for each in form.body if is_edge(each)]
+                edges = [atom.predicate for atom in form.body if is_edge(atom)]
                 if len(edges) > 1 and not walked.isdisjoint(edges):
                     del self._forms[rule]
                     describes = self._affected.describes_unnamed(rule)
@@ -120,7 +120,7 @@ class _Sorter:
         pieced = self._choose_pieced(uncovered)
         for rule in [*self._general, *uncovered]:
             if rule not in pieced:
-                heads = frozenset(each.predicate for each in rule.head)
+                heads = frozenset(atom.predicate for atom in rule.head)
                 result.losses.append((self._origins[rule], Loss(_NAMED_ONLY, heads)))
         is_horn = any(len(r.body) > 1 and r not in pieced for r in (*self._forms, *self._chains))
         if pieced:
@@ -154,7 +154,7 @@ class _Sorter:
         walked = {role.predicate for role in horn.roles.composite}
         for rule, forms in self._forms.items() if saturated.unfinished else ():
             heads = frozenset(form.head[0].predicate for form in forms)
-            has_walks = any(each.predicate in walked for each in rule.body)
+            has_walks = any(atom.predicate in walked for atom in rule.body)
             if has_walks or not heads.isdisjoint(saturated.unfinished):
                 self._result.losses.append((self._origins[rule], Loss(_UNFINISHED, heads)))
 
@@ -175,15 +175,15 @@ class _Sorter:
         readers: dict[Predicate, list[Rule]] = {}
         for rule in (*self._forms, *self._chains, *self._general):
             checkpoint()
-            for each in rule.body if self._affected.variables(rule) else ():
-                readers.setdefault(each.predicate, []).append(rule)
+            for atom in rule.body if self._affected.variables(rule) else ():
+                readers.setdefault(atom.predicate, []).append(rule)
         return readers
 
     def _next(self, rule: Rule) -> Iterator[Rule]:
         """The rules that may use what this one says of an unnamed individual."""
         if self._affected.describes_unnamed(rule):
-            for each in rule.head:
-                yield from self._readers.get(each.predicate, ())
+            for atom in rule.head:
+                yield from self._readers.get(atom.predicate, ())
         if rule.existentials:
             yield from self._readers.get(THING, ())
 

@@ -59,4 +59,4 @@ def _decode_rule(value: Any) -> Rule:
 
 
 def terms_from_json(values: Iterable[Sequence[str]]) -> tuple[Term, ...]:
-    return tuple(Var(*each) if len(each) == 1 else Const(*each) for each in values)
+    return tuple(Var(*parts) if len(parts) == 1 else Const(*parts) for parts in values)

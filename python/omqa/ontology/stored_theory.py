@@ -24,7 +24,7 @@ from omqa.ontology import pages
 from omqa.ontology.compile import Compiled
 from omqa.ontology.lazy import LazyList, OnDemand
 from omqa.ontology.numbering import PREDICATES_IN_A_BUCKET, Numbering
-from omqa.ontology.saturate import Concept, Earlier, Inference, Saturation
+from omqa.ontology.saturate import ConceptNode, Earlier, NumberedRule, Saturation
 
 Entry = TypeVar("Entry")
 
@@ -252,10 +252,10 @@ class StoredTheory:
             stored["is_whole"],
         )
 
-    def _concept(self, number: int) -> Concept:
+    def _concept(self, number: int) -> ConceptNode:
         (atom,) = self._numbering.atoms(self._pages.get("concepts", number))
         stated, derived, readers = self._pages.get("consequences", number) or ([], [], [])
-        return Concept(atom, stated, derived, list(map(self._inference, readers)))
+        return ConceptNode(atom, stated, derived, list(map(self._inference, readers)))
 
     def _holders(self, number: int) -> Holders:
         return {frozenset(c): found for c, found in self._pages.get("holders", number) or ()}
@@ -266,11 +266,11 @@ class StoredTheory:
     def _add_role_set(self, roles: frozenset[Role]) -> int:
         return self._numbering.append("role_sets", sorted(map(self._numbering.encode_role, roles)))
 
-    def _inference(self, stored: Sequence[Any]) -> Inference:
+    def _inference(self, stored: Sequence[Any]) -> NumberedRule:
         premises, conclusion, ground, roles = stored
-        return Inference(tuple(premises), conclusion, frozenset(ground), self._role_sets[roles])
+        return NumberedRule(tuple(premises), conclusion, frozenset(ground), self._role_sets[roles])
 
-    def _encode_inference(self, inference: Inference) -> list[object]:
+    def _encode_inference(self, inference: NumberedRule) -> list[object]:
         premises, conclusion, ground, roles = inference
         return [premises, conclusion, sorted(ground), self._role_set_numbers[roles]]
 

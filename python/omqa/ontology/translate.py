@@ -39,7 +39,7 @@ def translate(axiom: Axiom) -> Translation:
     >>> from omqa.core.terms import iri
     >>> some = Owl("ObjectSomeValuesFrom", (iri("teaches"), iri("Course")))
     >>> (rule,) = translate(Owl("SubClassOf", (iri("Professor"), some))).rules
-    >>> [each.predicate.name for each in rule.head], len(rule.body)
+    >>> [atom.predicate.name for atom in rule.head], len(rule.body)
     (['teaches', 'Course'], 1)
     """
     clauses = Clauses()
@@ -53,22 +53,22 @@ def translate(axiom: Axiom) -> Translation:
     ):
         clauses.losses.append(Loss(f"{axiom.kind} is not supported", concluded(axiom)))
     for head, body in clauses.rules:
-        if any(each.predicate in STRUCTURAL for each in (*head, *body)):
+        if any(atom.predicate in STRUCTURAL for atom in (*head, *body)):
             reason = "rdf:type and the properties that state axioms cannot be extended or read"
-            clauses.losses.append(Loss(reason, frozenset(each.predicate for each in head)))
+            clauses.losses.append(Loss(reason, frozenset(atom.predicate for atom in head)))
     return Translation(tuple(dict.fromkeys(clauses.rules)), tuple(dict.fromkeys(clauses.losses)))
 
 
 def _with_and_without_equality(body: Atoms) -> Iterator[Atoms]:
     """`X = Y` holds of one term and itself, and by a fact of owl:sameAs."""
-    equalities = [each for each in body if each.predicate == SAME_AS]
+    equalities = [atom for atom in body if atom.predicate == SAME_AS]
     if len(equalities) > _MOST_EQUALITIES:
-        choices: Iterable[Sequence[bool]] = [[each] * len(equalities) for each in (True, False)]
+        choices: Iterable[Sequence[bool]] = [[choice] * len(equalities) for choice in (True, False)]
     else:
         choices = product((True, False), repeat=len(equalities))
     for choice in choices:
         identical = set(compress(equalities, choice))
-        yield tuple(IDENTICAL(*each.args) if each in identical else each for each in body)
+        yield tuple(IDENTICAL(*atom.args) if atom in identical else atom for atom in body)
 
 
 def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:
@@ -77,7 +77,7 @@ def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:
         case "SubClassOf":
             clauses.include(args[0], args[1])
         case "EquivalentClasses" | "DatatypeDefinition":
-            hub = min(args, key=lambda each: isinstance(each, Owl))
+            hub = min(args, key=lambda operand: isinstance(operand, Owl))
             for other in args:
                 if other != hub:
                     clauses.include(hub, other)
@@ -90,11 +90,11 @@ def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:
             _class_axiom(Owl("EquivalentClasses", (args[0], union)), clauses)
             _class_axiom(Owl("DisjointClasses", args[1:]), clauses)
         case "HasKey":
-            keys = [key for each in args[1:] for key in _listed(each)]
+            keys = [key for operand in args[1:] for key in _listed(operand)]
             shared = [link(key, t, Var(f"K{n}")) for n, key in enumerate(keys) for t in (X, Z)]
             members = clauses.bodies(args[0], X) if isinstance(args[0], Const) else [()]
             for body in members:
-                twin = tuple(each.substitute({X: Z}) for each in body)
+                twin = tuple(atom.substitute({X: Z}) for atom in body)
                 clauses.equate([X, Z], (*body, *twin, *shared))
         case _:
             return False
@@ -145,7 +145,7 @@ def _property_axiom(axiom: Owl, clauses: Clauses) -> bool:
 
 def _chain(roles: Sequence[Expression], role: Expression, clauses: Clauses) -> None:
     stops = [X, Y, Z, *(Var(f"Z{n}") for n in range(2, len(roles)))][: len(roles) + 1]
-    body = tuple(link(each, *ends) for each, ends in zip(roles, pairwise(stops), strict=True))
+    body = tuple(link(step, *ends) for step, ends in zip(roles, pairwise(stops), strict=True))
     clauses.add([link(role, X, stops[-1])], body)
 
 

@@ -11,7 +11,7 @@ from omqa.store import theories
 from omqa.store.documents import is_logical, read_document_row, read_documents, write_document
 
 
-class _Change(NamedTuple):
+class _Replacement(NamedTuple):
     old: list[Axiom]
     new: list[Axiom]
     kept: int
@@ -28,11 +28,13 @@ def keep_axioms(
     left to `theories.compile_if_stale`. Returns how many axioms came in, and how many are gone.
     """
 
-    def plan(row: tuple[str | None, str] | None) -> _Change:
+    def plan(row: tuple[str | None, str] | None) -> _Replacement:
         old_scope, old = (row[0], axioms_from_json(row[1])) if row else (scope, [])
         kept = old if name is None or (scope is not None and scope == old_scope) else []
         new = list(dict.fromkeys([*kept, *axioms]))
-        return _Change(old, new, len(kept), new != old or (name is not None and scope != old_scope))
+        return _Replacement(
+            old, new, len(kept), new != old or (name is not None and scope != old_scope)
+        )
 
     progress.begin("storing axioms")
     change = plan(seen := read_document_row(schema, name))

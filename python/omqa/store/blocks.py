@@ -81,10 +81,10 @@ def deserving(census: Mapping[Kind, int], used: Mapping[bool, int]) -> list[Kind
 
 def _similar_together(kinds: list[Kind]) -> list[Kind]:
     """Sorted so that the blocks of a widespread class form few ranges of ids."""
-    spread = Counter(each for kind in kinds for each in kind.classes)
+    spread = Counter(number for kind in kinds for number in kind.classes)
 
     def place(kind: Kind) -> tuple[list[tuple[int, int]], str]:
-        return sorted((-spread[each], each) for each in kind.classes), kind.tag
+        return sorted((-spread[number], number) for number in kind.classes), kind.tag
 
     return sorted(kinds, key=place)
 

@@ -15,7 +15,7 @@ FEW_TERMS = 1000
 _SLICE = 100_000
 
 
-class Stored(NamedTuple):
+class StoredTerms(NamedTuple):
     ids: list[int]
     first_serial: int | None
     """Terms with this serial number or a later one are in no fact yet. None if that is unsure."""
@@ -23,8 +23,12 @@ class Stored(NamedTuple):
 
 def look_up(schema: str, constants: Iterable[Const]) -> dict[Const, int]:
     wanted = [constant for constant in constants if "\0" not in constant.text]
-    ids = find_ids(schema, [each.text for each in wanted], [each.tag for each in wanted])
-    return {each: found for each, found in zip(wanted, ids, strict=True) if found is not None}
+    ids = find_ids(
+        schema, [constant.text for constant in wanted], [constant.tag for constant in wanted]
+    )
+    return {
+        constant: found for constant, found in zip(wanted, ids, strict=True) if found is not None
+    }
 
 
 def find_ids(
@@ -70,7 +74,7 @@ def is_empty(schema: str) -> bool:
     return not spi.value(f"SELECT EXISTS (SELECT FROM {schema}.terms)")
 
 
-def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int]) -> Stored:
+def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int]) -> StoredTerms:
     """Add terms that were not found. One that another writer has added since keeps its id."""
     serials = spi.value(
         f"SELECT ARRAY(SELECT nextval('{schema}.term_numbers') FROM generate_series(1, $1::int))",
@@ -95,7 +99,7 @@ def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int
                     term = str(Const(texts[at], tags[at]))[:200]
                     raise LimitExceeded(f"another term has the same 128-bit hash as {term}")
                 ids[at] = found
-    return Stored(ids, serials[0] if is_sure else None)
+    return StoredTerms(ids, serials[0] if is_sure else None)
 
 
 def _insert(schema: str, ids: list[int], texts: list[str], tags: list[str]) -> int:

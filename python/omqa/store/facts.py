@@ -17,7 +17,7 @@ _FEW_FACTS = 1000
 _TERMS_BETWEEN_SIZE_CHECKS = 256
 
 
-class Rows:
+class TableRows:
     """The facts of one round that are bound for one table, as a query and its parameters."""
 
     def __init__(self, table: str, columns: Sequence[str], is_shared: bool):
@@ -100,18 +100,18 @@ class FactWriter:
                 self._unfinished[spi.quote(self.schema, own[number])] = number
                 self.added -= moved
 
-    def _identify(self, facts: Round, numbers: Mapping[Predicate, int]) -> dictionary.Stored:
+    def _identify(self, facts: Round, numbers: Mapping[Predicate, int]) -> dictionary.StoredTerms:
         texts, tags = facts.texts, facts.tags
         if len(texts) > FEW_TERMS and dictionary.is_empty(self.schema):
             found: list[int | None] = [None] * len(texts)
         else:
             found = dictionary.find_ids(self.schema, texts, tags, has_grown=self.rounds > 1)
-        ids = [-1 if each is None else each for each in found]
-        new = [place for place, each in enumerate(found) if each is None]
+        ids = [-1 if term_id is None else term_id for term_id in found]
+        new = [place for place, term_id in enumerate(found) if term_id is None]
         classes = facts.class_sets(numbers)
         self.typed_late += sum(map(bool, classes)) - sum(1 for place in new if classes[place])
         if not new:
-            return dictionary.Stored(ids, None)
+            return dictionary.StoredTerms(ids, None)
         kinds = [(tags[at], classes[at] if tags[at] in INDIVIDUAL_TAGS else ()) for at in new]
         census = {Kind(*kind): terms for kind, terms in Counter(kinds).items()}
         block_of: Mapping[tuple[str, tuple[int, ...]], int] = {
@@ -123,12 +123,12 @@ class FactWriter:
         stored = dictionary.store_terms(
             self.schema, [texts[at] for at in new], [tags[at] for at in new], blocks
         )
-        for place, each in zip(new, stored.ids, strict=True):
-            ids[place] = each
-        self._has_grown |= any(each % _TERMS_BETWEEN_SIZE_CHECKS == 0 for each in stored.ids)
-        return dictionary.Stored(ids, stored.first_serial)
+        for place, term_id in zip(new, stored.ids, strict=True):
+            ids[place] = term_id
+        self._has_grown |= any(term_id % _TERMS_BETWEEN_SIZE_CHECKS == 0 for term_id in stored.ids)
+        return dictionary.StoredTerms(ids, stored.first_serial)
 
-    def _insert(self, rows: Rows, first_serial: int | None) -> None:
+    def _insert(self, rows: TableRows, first_serial: int | None) -> None:
         parameters = rows.parameters
 
         def insert(test: str, on_conflict: str = "") -> int:
@@ -158,7 +158,7 @@ def remove_facts(schema: str, facts: Round) -> int:
     stated = {p: places for p, places in facts.facts.items() if known.get(numbers[p]) == p}
     own = tables.pin_properties(schema, [numbers[p] for p in stated if p.arity == 2])
     found = dictionary.find_ids(schema, facts.texts, facts.tags)
-    ids = ["-1" if each is None else str(each) for each in found]
+    ids = ["-1" if term_id is None else str(term_id) for term_id in found]
     removed = 0
     for rows in _rows_by_table(schema, stated, numbers, own, ids):
         same = " AND ".join(f"fact.{name} = given.{name}" for name in rows.columns)
@@ -182,14 +182,14 @@ def _rows_by_table(
     numbers: Mapping[Predicate, int],
     own: Mapping[int, str],
     ids: Sequence[str],
-) -> Iterator[Rows]:
+) -> Iterator[TableRows]:
     places = {p: tables.location(p.arity, numbers[p], own) for p in facts}
     by_table: defaultdict[str, list[Predicate]] = defaultdict(list)
     for predicate, place in places.items():
         by_table[place.table].append(predicate)
     for table, predicates in sorted(by_table.items()):
         first = places[predicates[0]]
-        rows = Rows(spi.quote(schema, table), first.columns, first.predicate_id is not None)
+        rows = TableRows(spi.quote(schema, table), first.columns, first.predicate_id is not None)
         for predicate in predicates:
             checkpoint()
             rows.add(places[predicate].predicate_id, facts[predicate], ids)

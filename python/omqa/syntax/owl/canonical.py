@@ -1,4 +1,4 @@
-"""One spelling for each axiom, whatever syntax stated it, so that axioms compare by equality."""
+"""One form for each axiom, whatever syntax stated it, so that axioms compare by equality."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise
@@ -69,7 +69,7 @@ def expression(kind: str, *args: Operand) -> Operand:
 
 
 def axioms(kind: str, *args: Operand) -> Iterator[Owl]:
-    """The axiom, in pairs if it is an equivalence, as RDF spells those."""
+    """The axiom, in pairs if it is an equivalence, as RDF states those."""
     if kind in _EQUIVALENCES:
         yield from (owl(kind, *pair) for pair in pairwise(args))
     else:
@@ -83,7 +83,7 @@ def swrl_rule(body: Iterable[Owl], head: Iterable[Owl]) -> Axiom:
     parts = []
     for part in whole.args:
         assert isinstance(part, Owl)
-        atoms = [_plain_atom(each, names) for each in part.args if isinstance(each, Owl)]
+        atoms = [_plain_atom(operand, names) for operand in part.args if isinstance(operand, Owl)]
         if None in atoms:
             return whole
         parts.append(tuple(filter(None, atoms)))
@@ -104,7 +104,7 @@ def _plain_atom(atom: Owl, names: dict[Operand, Var]) -> Atom | None:
         if not isinstance(first, Const) or first.tag != IRI:
             return None
         predicate = Predicate(first.text, len(args))
-    return predicate(*(_rule_term(each, names) for each in args))
+    return predicate(*(_rule_term(operand, names) for operand in args))
 
 
 def _rule_term(operand: Operand, names: dict[Operand, Var]) -> Term:
@@ -136,8 +136,12 @@ def _sortless(operand: Operand) -> Hashable:
     if not isinstance(operand, Owl):
         return ("", BLANK) if isinstance(operand, Const) and operand.tag == BLANK else operand
     if operand.kind == "HasKey":
-        lists = [each for each in operand.args[1:] if isinstance(each, Owl)]
-        return ("HasKey", _sortless(operand.args[0]), frozenset(p for e in lists for p in e.args))
+        lists = [part for part in operand.args[1:] if isinstance(part, Owl)]
+        return (
+            "HasKey",
+            _sortless(operand.args[0]),
+            frozenset(p for part in lists for p in part.args),
+        )
     kind = operand.kind.replace("Datatype", "#")
     for sort in ("Object", "Data", "Annotation"):
         kind = kind.replace(sort, "")
@@ -151,7 +155,7 @@ def _rule_key(rule: Rule) -> Hashable:
 
     So rules with one key are always the same rule.
     """
-    atoms = [(0, each) for each in rule.head] + [(1, each) for each in rule.body]
+    atoms = [(0, atom) for atom in rule.head] + [(1, atom) for atom in rule.body]
     rank = dict.fromkeys(variables(rule.head + rule.body), 0)
 
     def shape(side: int, atom: Atom) -> tuple[object, ...]:
@@ -160,20 +164,20 @@ def _rule_key(rule: Rule) -> Hashable:
 
     while len(set(rank.values())) < len(rank):
         checkpoint()
-        places: dict[Var, list[tuple[object, ...]]] = {each: [] for each in rank}
+        places: dict[Var, list[tuple[object, ...]]] = {variable: [] for variable in rank}
         for side, atom in atoms:
             outline = shape(side, atom)
             for index, term in enumerate(atom.args):
                 if isinstance(term, Var):
                     places[term].append((index, outline))
-        colours = {each: (rank[each], *sorted(places[each])) for each in rank}
+        colours = {variable: (rank[variable], *sorted(places[variable])) for variable in rank}
         order = {colour: number for number, colour in enumerate(sorted(set(colours.values())))}
         is_stable = len(order) == len(set(rank.values()))
-        rank = {each: 2 * order[colours[each]] for each in rank}
+        rank = {variable: 2 * order[colours[variable]] for variable in rank}
         if is_stable:
             ranks = sorted(rank.values())
             tied = next(a for a, b in pairwise(ranks) if a == b)
-            rank[next(each for each in rank if rank[each] == tied)] += 1
+            rank[next(variable for variable in rank if rank[variable] == tied)] += 1
     final = {value: number for number, value in enumerate(sorted(rank.values()))}
-    rank = {each: final[value] for each, value in rank.items()}
+    rank = {variable: final[value] for variable, value in rank.items()}
     return frozenset(shape(side, atom) for side, atom in atoms)

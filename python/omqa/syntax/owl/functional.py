@@ -29,7 +29,7 @@ _MARGIN = 4096
 
 
 def read_functional(document: Document) -> Iterator[Batch]:
-    return _Reader(document).batches()
+    return _FunctionalReader(document).batches()
 
 
 def unquoted(text: str) -> str:
@@ -37,7 +37,7 @@ def unquoted(text: str) -> str:
     return re.sub(r'\\(["\\])', r"\1", text) if "\\" in text else text
 
 
-class _Reader:
+class _FunctionalReader:
     def __init__(self, document: Document):
         self.document = document
         self.builder = Builder(document)

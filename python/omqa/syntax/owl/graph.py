@@ -1,4 +1,4 @@
-"""The triples of a document that may spell axioms, and the OWL expressions among them.
+"""The triples of a document that may state axioms, and the OWL expressions among them.
 
 It follows section 3 of "OWL 2 Mapping to RDF Graphs", but needs no declarations and no types
 on blank nodes. Terms are keys, as in `omqa.syntax.facts`.
@@ -19,7 +19,7 @@ from omqa.syntax.owl.canonical import Operand, expression
 from omqa.syntax.rdf.list_cells import FIRST, NIL, REST, ListCells
 from omqa.syntax.text import too_deep
 
-Triple = tuple[str, str, str]
+KeyTriple = tuple[str, str, str]
 Sort = Literal["Object", "Data", "Annotation"]
 
 _INVERSE_OF = OWL + "inverseOf"
@@ -60,14 +60,14 @@ def is_built_in_datatype(name: str) -> bool:
 
 
 class Malformed(Exception):
-    """The triples do not spell what was looked for."""
+    """The triples do not state what was looked for."""
 
 
 class Graph:
     def __init__(self) -> None:
         self.nodes: dict[str, dict[str, list[str]]] = {}
         self.cells = ListCells()
-        self.used: list[Triple] = []
+        self.used: list[KeyTriple] = []
         """The triples that were read since the last axiom was begun."""
         self.data_properties = {OWL + "topDataProperty", OWL + "bottomDataProperty"}
         self._size = 0
@@ -94,7 +94,7 @@ class Graph:
             else:
                 edges.setdefault(predicate, []).append(value)
 
-    def triples(self) -> Iterator[Triple]:
+    def triples(self) -> Iterator[KeyTriple]:
         """All but the cells of lists."""
         for subject, edges in self.nodes.items():
             checkpoint()
@@ -242,17 +242,19 @@ class Graph:
         self.used.append((node, constructor, value))
         name = constructor.removeprefix(OWL)
         if constructor in _CONNECTIVES:
-            operands = [self.range_of(each, sort) for each in self.items(value)]
+            operands = [self.range_of(item, sort) for item in self.items(value)]
             return expression(sort + _CONNECTIVES[constructor], *operands)
         if name in ("complementOf", "datatypeComplementOf"):
             return expression(sort + "ComplementOf", self.range_of(value, sort))
         if name == "oneOf":
-            members = [term_of(each) for each in self.items(value)]
-            is_data = any(each.is_literal for each in members) or (sort == "Data" and not members)
+            members = [term_of(item) for item in self.items(value)]
+            is_data = any(member.is_literal for member in members) or (
+                sort == "Data" and not members
+            )
             return expression("DataOneOf" if is_data else "ObjectOneOf", *members)
         if name == "withRestrictions":
             datatype = self.name(self.one(node, OWL + "onDatatype"))
-            facets = [part for each in self.items(value) for part in self._facet(each)]
+            facets = [part for item in self.items(value) for part in self._facet(item)]
             return expression("DatatypeRestriction", datatype, *facets)
         return self._restriction(node, constructor, value)
 

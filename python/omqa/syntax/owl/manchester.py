@@ -192,8 +192,8 @@ class _Frames(Expressions):
         keys = [self.role()]
         while self.take(",") or self.kind in ("iri", "name"):
             keys.append(self.role())
-        data = [each for each in keys if self.has_frame(each, "DataProperty")]
-        objects = [each for each in keys if not self.has_frame(each, "DataProperty")]
+        data = [key for key in keys if self.has_frame(key, "DataProperty")]
+        objects = [key for key in keys if not self.has_frame(key, "DataProperty")]
         make = self.builder.make
         self.builder.state("HasKey", subject, make("", *objects), make("", *data))
 

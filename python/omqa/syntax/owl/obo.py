@@ -84,7 +84,7 @@ class _Relation(NamedTuple):
 
 def read_obo(document: Document) -> Iterator[Batch]:
     text = document.source.text()
-    reader = _Reader(document)
+    reader = _OboReader(document)
     try:
         for stanza in stanzas(text, only="Typedef"):
             reader.note_relation(stanza)
@@ -100,7 +100,7 @@ def read_obo(document: Document) -> Iterator[Batch]:
 def read_obo_header(document: Document) -> Batch:
     """Only what comes before the first stanza."""
     text = document.source.text()
-    reader = _Reader(document)
+    reader = _OboReader(document)
     try:
         reader.read(next(stanzas(text)))
     except Invalid as error:
@@ -108,7 +108,7 @@ def read_obo_header(document: Document) -> Batch:
     return reader.builder.finish()
 
 
-class _Reader:
+class _OboReader:
     def __init__(self, document: Document):
         self.document = document
         self.builder = Builder(document)
@@ -121,9 +121,11 @@ class _Reader:
 
     def note_relation(self, stanza: Stanza) -> None:
         name = stanza.first("id") or ""
-        xrefs = [each.words[0] for each in stanza.clauses if each.tag == "xref" and each.words]
-        xrefs = [each for each in xrefs if re.fullmatch(r"\w+:\w+", each) and ":" not in name]
-        xrefs.sort(key=lambda each: not each.startswith(("BFO:", "RO:")))
+        xrefs = [
+            clause.words[0] for clause in stanza.clauses if clause.tag == "xref" and clause.words
+        ]
+        xrefs = [xref for xref in xrefs if re.fullmatch(r"\w+:\w+", xref) and ":" not in name]
+        xrefs.sort(key=lambda xref: not xref.startswith(("BFO:", "RO:")))
         flags = (stanza.first(tag) == "true" for tag in ("is_metadata_tag", "is_class_level"))
         self.relations[name] = _Relation(xrefs[0] if xrefs else None, *flags)
 
@@ -190,7 +192,7 @@ class _Reader:
                 builder.iri(name if is_iri else f"{OBO}{name}.owl"),
                 builder.iri(f"{OBO}{name}/{version}/{name}.owl") if version else None,
             )
-        for clause in sorted(header.clauses, key=lambda each: each.tag != "idspace"):
+        for clause in sorted(header.clauses, key=lambda xref: xref.tag != "idspace"):
             self.offset = clause.offset
             if clause.tag == "idspace" and len(clause.words) >= 2:
                 builder.declare_prefix(*clause.words[:2])
@@ -214,7 +216,7 @@ class _Reader:
         except ParseError as error:
             raise Invalid(f"{error.message} of the owl-axioms") from None
         header = Owl("Ontology", (iri(inner.ontology_iri or ""),))
-        self.document.axioms += [each for each in inner.axioms if each != header]
+        self.document.axioms += [axiom for axiom in inner.axioms if axiom != header]
 
     def _logical(self, kind: str, subject: Const, clause: Clause) -> bool:
         """State the clause's axiom, if it has one."""

@@ -40,7 +40,7 @@ class Stanza(NamedTuple):
     offset: int
 
     def first(self, tag: str) -> str | None:
-        return next((each.text for each in self.clauses if each.tag == tag), None)
+        return next((clause.text for clause in self.clauses if clause.tag == tag), None)
 
 
 def stanzas(text: str, only: str | None = None) -> Iterator[Stanza]:
@@ -85,7 +85,7 @@ def _clause(text: str, content: str, offset: int) -> Clause:
         # A qualifier's text may hold braces too.
         starts = [match.start() for match in re.finditer(r"(?<!\\)\{", value)][-8:]
         if found := next(filter(None, (_QUALIFIERS.match(value, at) for at in starts)), None):
-            qualifiers = {key: _plain(each) for key, each in re.findall(_PAIR, found[0], re.DOTALL)}
+            qualifiers = {key: _plain(word) for key, word in re.findall(_PAIR, found[0], re.DOTALL)}
             value = value[: found.start()].rstrip()
     words = list(map(_plain, _WORD.findall(value)))
     return Clause(tag[1], _unescaped(value), words, '"' in value, qualifiers, offset)

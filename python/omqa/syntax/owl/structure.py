@@ -207,7 +207,7 @@ class Builder:
             self._fact(first, self._anonymous_ontology if name is None else iri(name), operands[1])
         elif kind == "DLSafeRule":
             parts = [part.args for part in operands if isinstance(part, Owl)]
-            body, head = ([each for each in part if isinstance(each, Owl)] for part in parts)
+            body, head = ([atom for atom in part if isinstance(atom, Owl)] for part in parts)
             self.document.axioms.append(swrl_rule(body, head))
         elif len(operands) > 1 or not kind.startswith(("Disjoint", "Different")):
             self.document.axioms.extend(axioms(kind, *operands))
@@ -217,7 +217,9 @@ class Builder:
         add_fact(self._batch, annotation_property.text, key_of(subject), key_of(value))
 
     def _fact(self, *operands: Operand) -> None:
-        add_fact(self._batch, *(key_of(each) for each in operands if isinstance(each, Const)))
+        add_fact(
+            self._batch, *(key_of(operand) for operand in operands if isinstance(operand, Const))
+        )
 
     def add_batch(self, batch: Batch) -> None:
         for predicate, keys in batch.items():

@@ -28,7 +28,7 @@ SWRL_PREDICATES = frozenset(
 
 def read_swrl_rule(graph: Graph, node: str) -> Axiom:
     body, head = (
-        [_atom(graph, each) for each in graph.items(graph.one(node, SWRL + part))]
+        [_atom(graph, item) for item in graph.items(graph.one(node, SWRL + part))]
         for part in ("body", "head")
     )
     return swrl_rule(body, head)

@@ -13,7 +13,7 @@ from omqa.interrupts import checkpoint
 from omqa.syntax.document import Document
 from omqa.syntax.facts import BATCH_FACTS, Batch, add_fact, is_blank, is_iri, term_of
 from omqa.syntax.owl.canonical import axioms, expression, owl
-from omqa.syntax.owl.graph import CONSTRUCTORS, FACETS, Graph, Malformed, Sort, Triple
+from omqa.syntax.owl.graph import CONSTRUCTORS, FACETS, Graph, KeyTriple, Malformed, Sort
 from omqa.syntax.owl.swrl import SWRL, SWRL_PREDICATES, SWRL_TYPES, read_swrl_rule
 from omqa.syntax.rdf.list_cells import FIRST, REST
 from omqa.syntax.text import printable
@@ -80,11 +80,11 @@ SCHEMA_TYPES = frozenset(
 
 def read_axioms(graph: Graph, document: Document) -> Iterator[Batch]:
     """Give the document its axioms, and yield the rest of the graph as facts."""
-    reader = _Reader(graph, document)
-    used: set[Triple] = set()
-    malformed: list[Triple] = []
+    reader = _AxiomReader(graph, document)
+    used: set[KeyTriple] = set()
+    malformed: list[KeyTriple] = []
     # Those that state no axiom themselves. They may yet be part of one.
-    others: list[Triple] = []
+    others: list[KeyTriple] = []
     for triple in graph.triples():
         if triple[1] in _PARTS_ONLY:
             others.append(triple)
@@ -107,7 +107,7 @@ def read_axioms(graph: Graph, document: Document) -> Iterator[Batch]:
     yield from _as_facts(filterfalse(used.__contains__, graph.cells.drain()))
 
 
-def _as_facts(triples: Iterable[Triple]) -> Iterator[Batch]:
+def _as_facts(triples: Iterable[KeyTriple]) -> Iterator[Batch]:
     batch: Batch = {}
     for number, (subject, predicate, value) in enumerate(triples, 1):
         checkpoint()
@@ -121,7 +121,7 @@ def _as_facts(triples: Iterable[Triple]) -> Iterator[Batch]:
     yield batch
 
 
-def _warning(malformed: list[Triple]) -> Message:
+def _warning(malformed: list[KeyTriple]) -> Message:
     shown = [
         " ".join("[]" if is_blank(key) else printable(str(term_of(key)), 200) for key in triple)
         for triple in malformed[:5]
@@ -135,7 +135,7 @@ def _warning(malformed: list[Triple]) -> Message:
     )
 
 
-class _Reader:
+class _AxiomReader:
     def __init__(self, graph: Graph, document: Document):
         self.graph = graph
         self.document = document
@@ -177,12 +177,12 @@ class _Reader:
 
     def _sort(self, *properties: str) -> Sort:
         """The sort of the first property that has one."""
-        for each in properties:
-            if each in self.graph.data_properties:
+        for node in properties:
+            if node in self.graph.data_properties:
                 return "Data"
-            if self.graph.has_type(each, OWL + "ObjectProperty") or not is_iri(each):
+            if self.graph.has_type(node, OWL + "ObjectProperty") or not is_iri(node):
                 return "Object"
-            if self.graph.has_type(each, OWL + "AnnotationProperty"):
+            if self.graph.has_type(node, OWL + "AnnotationProperty"):
                 return "Annotation"
         return "Annotation" if _ANNOTATION_PROPERTIES.intersection(properties) else "Object"
 
@@ -208,12 +208,12 @@ class _Reader:
         if name == "inverseOf" and is_iri(subject):
             return axioms("InverseObjectProperties", iri(subject), graph.property(value))
         if name == "propertyChainAxiom":
-            if not (links := [graph.property(each) for each in graph.items(value)]):
+            if not (links := [graph.property(item) for item in graph.items(value)]):
                 raise Malformed
             chain = expression("ObjectPropertyChain", *links)
             return axioms("SubObjectPropertyOf", chain, graph.property(subject))
         if name == "disjointUnionOf":
-            parts = [graph.range_of(each) for each in graph.items(value)]
+            parts = [graph.range_of(item) for item in graph.items(value)]
             return axioms("DisjointUnion", graph.name(subject), *parts)
         if name == "hasKey":
             keys = graph.items(value)

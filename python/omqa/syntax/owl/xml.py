@@ -29,7 +29,7 @@ class _Element(NamedTuple):
 
 
 def read_owl_xml(document: Document) -> Iterator[Batch]:
-    reader = _Reader(document)
+    reader = _XmlReader(document)
     try:
         for chunk in checked_xml(document.source):
             reader.parser.Parse(chunk)
@@ -43,7 +43,7 @@ def read_owl_xml(document: Document) -> Iterator[Batch]:
     yield reader.builder.finish()
 
 
-class _Reader:
+class _XmlReader:
     def __init__(self, document: Document):
         self.document = document
         self.builder = Builder(document)

@@ -24,7 +24,7 @@ class MissingContext(NotSupported):
         self.iri = iri
 
 
-class Number:
+class JsonNumber:
     """A JSON number as it was written."""
 
     def __init__(self, text: str):
@@ -32,7 +32,7 @@ class Number:
 
 
 DECODER = json.JSONDecoder(
-    object_pairs_hook=tuple, parse_int=Number, parse_float=Number, parse_constant=Number
+    object_pairs_hook=tuple, parse_int=JsonNumber, parse_float=JsonNumber, parse_constant=JsonNumber
 )
 
 
@@ -132,7 +132,7 @@ def _verbatim(value: Any) -> str:
         return _joined("[]", map(_verbatim, value))
     if isinstance(value, tuple):
         return _joined("{}", (f"{json.dumps(key)}:{_verbatim(part)}" for key, part in value))
-    return value.text if isinstance(value, Number) else json.dumps(value)
+    return value.text if isinstance(value, JsonNumber) else json.dumps(value)
 
 
 def _joined(brackets: str, parts: Iterable[str]) -> str:

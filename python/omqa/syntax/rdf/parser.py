@@ -249,7 +249,7 @@ class RdfParser:
         """Check the IRIs met since the last call, all at once."""
         joined = "".join(self.iris)
         if not holds_only_iris(joined):
-            bad = next(each for each in self.iris if iri_fault(each))
+            bad = next(text for text in self.iris if iri_fault(text))
             place = self.source.find(f"<{bad}", bad, re.split("[#/]", bad)[-1], "\\u0000")
             hint = "Write such a character with a percent sign, as in %20 for a space."
             raise self.source.error(str(iri_fault(bad)), *place, hint)

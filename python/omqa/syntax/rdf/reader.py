@@ -1,4 +1,4 @@
-"""RDF documents: facts are streamed, and what may spell axioms waits for the end."""
+"""RDF documents: facts are streamed, and what may state axioms waits for the end."""
 
 from collections.abc import Iterator
 from itertools import repeat
@@ -11,20 +11,20 @@ from omqa.core.namespaces import RDF_TYPE
 from omqa.errors import Message, OmqaError
 from omqa.syntax.document import Document
 from omqa.syntax.facts import BATCH_FACTS, Batch, is_blank
-from omqa.syntax.misspellings import misspellings
 from omqa.syntax.owl.graph import Graph
 from omqa.syntax.owl.triples import SCHEMA_PREDICATES, SCHEMA_TYPES, read_axioms
 from omqa.syntax.rdf.ntriples import Grouped, PlainLines
 from omqa.syntax.rdf.parser import RdfParser
 from omqa.syntax.source import Source
 from omqa.syntax.text import printable
+from omqa.syntax.typos import typo_warnings
 
 _BATCH_CHARACTERS = 1 << 24
 
 
 def read_rdf(document: Document) -> Iterator[Batch]:
     for batch in _batches(document):
-        for message in misspellings(batch):
+        for message in typo_warnings(batch):
             document.say(message)
         yield batch
 

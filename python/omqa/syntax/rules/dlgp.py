@@ -25,7 +25,7 @@ _PLAIN_FACT = re.compile(
 
 
 def read_dlgp(document: Document) -> Iterator[Batch]:
-    reader = _Reader(document)
+    reader = _DlgpReader(document)
     pending = bytearray()
     wanted = 0
     for chunk in document.source.chunks:
@@ -43,7 +43,7 @@ def read_dlgp(document: Document) -> Iterator[Batch]:
     reader.finish()
 
 
-class _Reader(Parser):
+class _DlgpReader(Parser):
     def __init__(self, document: Document):
         super().__init__("", document.known_prefixes, document.base)
         self.document = document

@@ -1,4 +1,4 @@
-"""Where a rule asks for a literal that the data may hold under another spelling.
+"""Where a rule asks for a literal that the data may hold in another lexical form or datatype.
 
 Rules compare terms, but in OWL `"1"^^xsd:int` and `"01"^^xsd:integer` are the value 1 too.
 """
@@ -19,7 +19,7 @@ _FAMILIES = [
     *(EXTENSIONS[name].tags for name in (OWL + "rational", XSD + "string", XSD + "dateTime")),
     _DURATIONS,
 ]
-# These have too many spellings of a value to look them all up.
+# These have too many lexical forms of a value to look them all up.
 _UNLISTED = {
     *_DURATIONS,
     *(XSD + name for name in ("double", "float", "hexBinary", "base64Binary")),
@@ -34,10 +34,12 @@ _MOST_ZEROS = 20
 _MOST_ZEROS_ON_BOTH_SIDES = 8
 
 
-def may_be_respelled(literal: Const, holders: Sequence[Predicate], context: Context) -> bool:
+def may_have_other_form(literal: Const, holders: Sequence[Predicate], context: Context) -> bool:
     """Whether the facts of the `holders` may have its value in another term."""
     summary = context.knowledge.summary
-    kindred = next((each for each in _FAMILIES if literal.tag in each), frozenset([literal.tag]))
+    kindred = next(
+        (family for family in _FAMILIES if literal.tag in family), frozenset([literal.tag])
+    )
     rows = (row for predicate in holders for row in summary.facts.get(predicate, ()))
     stored = {summary.tags.get(block) for row in rows for block in row}
     if MIXED_LITERALS in stored:
@@ -59,7 +61,9 @@ def _mapped_as_text(
     """The tags of the holders' mapped terms, but for those that are matched by value."""
     for predicate in holders if context.knowledge.mappings else ():
         for assertion in context.knowledge.mappings.assertions_for(predicate):
-            yield from (each.tag for each in assertion.shapes if not each.compares_value(literal))
+            yield from (
+                shape.tag for shape in assertion.shapes if not shape.compares_value(literal)
+            )
 
 
 def _variants(literal: Const) -> set[str]:

@@ -16,7 +16,7 @@ _BY_FOLDED_NAME = {
 }
 
 
-def misspellings(predicates: Iterable[Predicate]) -> Iterator[Message]:
+def typo_warnings(predicates: Iterable[Predicate]) -> Iterator[Message]:
     """For the names that differ from a known one in case or in their W3C namespace."""
     for name, arity in predicates:
         is_suspect = name.startswith(_NAMESPACES) and name not in _KNOWN
