@@ -228,3 +228,10 @@ def test_a_misspelt_word_of_the_vocabulary_is_warned_of(triple, meant):
     assert list(document.facts())
     hints = [message.hint for message in document.messages if message.level == "warning"]
     assert [hint.endswith(f"{meant}>?") for hint in hints] == [True] * bool(meant)
+
+
+@pytest.mark.parametrize("replayed", [0, 5000, 1 << 24])
+def test_an_rdf_xml_error_has_its_line_however_far_in(monkeypatch, replayed):
+    monkeypatch.setattr("omqa.syntax.rdf.parser._REPLAYED_BYTES", replayed)
+    with pytest.raises(ParseError, match="line 5004, column 3"):
+        read(rdf_xml("<C/>\n" * 5000 + "  <x:C/>\n" + "<C/>\n" * 5000))
