@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from omqa.core.atoms import Predicate
+from omqa.core.theory import Theory
 from omqa.ontology import derived, pages
 from omqa.ontology.compile import compile_theory
 from omqa.ontology.extend import extend_theory
@@ -62,6 +63,10 @@ def test_plain_axioms_translate_like_all_others():
         assert predicates == tuple(mentioned(axiom))
 
 
+def _as_sets(index):
+    return {key: set(rules) for key, rules in index.items()}
+
+
 def _plain_axiom(rng, arities):
     classes = [name for name, arity in arities.items() if arity == 1] + ["New"]
     roles = [name for name, arity in arities.items() if arity == 2]
@@ -96,6 +101,7 @@ def test_added_axioms_give_the_answers_of_the_chase(kind, is_tiny, request):
         facts = random_facts(rng, ontology, rng.choice([3, 6, 12]))
         memory = Memory(axioms, Memory.of(*writing.facts_document(facts, "dlgp")).facts)
         memory.theory = shelf.open().theory()
+        assert _as_sets(memory.theory.by_premise) == _as_sets(Theory.by_premise.func(memory.theory))
         oracle = in_memory.chase(stated, facts)
         for _ in range(6):
             if query := (random_query(rng, oracle, facts) or ())[:1]:
@@ -146,3 +152,11 @@ def test_a_look_up_reads_few_pages_and_a_scan_finds_every_rule():
     assert len(names) < len(shelf.pages) / 4
     assert dict(theory.linear) == whole.linear and len(theory.linear) == len(whole.linear)
     assert list(theory.vocabulary) == whole.vocabulary
+
+
+def test_rules_are_found_by_their_premises():
+    text = "ClassAssertion(ObjectHasValue(:r :b) :a) SubClassOf(ObjectIntersectionOf(:A :B) :C)"
+    index = Shelf(axioms := read(text)).open().theory().by_premise
+    assert dict(index) == compile_theory(axioms).by_premise
+    assert set(index) == {None, Predicate("ex:A", 1), Predicate("ex:B", 1)}
+    assert Shelf(read("SubClassOf(:A :B)")).open().theory().by_premise.get(None) is None

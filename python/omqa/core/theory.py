@@ -10,6 +10,7 @@ from omqa.core.forest import Forest
 from omqa.core.namespaces import local_name
 from omqa.core.rules import CQ, Rule
 from omqa.core.terms import Const
+from omqa.interrupts import checkpoint
 
 RulesByHead = Mapping[Predicate, Sequence[Rule]]
 
@@ -53,6 +54,17 @@ class Theory:
     def is_all_horn(self) -> bool:
         """Whether the forest has every unnamed individual, so that pieces would add nothing."""
         return self.forest is not None and self.forest.is_whole
+
+    @cached_property
+    def by_premise(self) -> Mapping[Predicate | None, Sequence[Rule]]:
+        """All rules under each predicate of their body, and under None if they have no body."""
+        index: dict[Predicate | None, list[Rule]] = {}
+        groups = (*self.linear.values(), *self.datalog.values(), *self.piecewise.values())
+        for rule in dict.fromkeys(rule for rules in groups for rule in rules):
+            checkpoint()
+            for premise in dict.fromkeys(atom.predicate for atom in rule.body) or [None]:
+                index.setdefault(premise, []).append(rule)
+        return index
 
     def predicates_named(self, name: str) -> Sequence[Predicate]:
         """Those of the vocabulary that have this local name."""

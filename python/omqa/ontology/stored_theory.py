@@ -2,7 +2,7 @@
 
 The series of the pages, besides those of `Numbering`:
 
-    by predicate   linear, datalog, piecewise, concepts_of, flags
+    by predicate   linear, datalog, piecewise, by_premise, concepts_of, flags
     by concept     concepts, consequences, holders
     lists          vocabulary, witnesses, role_sets, across, assumable
 """
@@ -11,6 +11,7 @@ import json
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar, cast
 from uuid import uuid4
 
@@ -29,7 +30,7 @@ from omqa.ontology.saturate import ConceptNode, Earlier, NumberedRule, Saturatio
 Entry = TypeVar("Entry")
 
 # A theory that was stored with another number is not read, but compiled again from its axioms.
-LAYOUT = 2
+LAYOUT = 3
 _HEADER_START = f'{{"layout":{LAYOUT},"stamp":'
 STAMPED_CHARACTERS = len(_HEADER_START) + 34
 """So many at the start of a header tell it from every other."""
@@ -67,6 +68,8 @@ class StoredTheory:
             "entries_in_a_page": pages.ENTRIES_IN_A_PAGE,
             "lengths": {"index": max(pages.ENTRIES_IN_A_PAGE, size // PREDICATES_IN_A_BUCKET)},
             "heads": dict.fromkeys(("linear", "datalog", "piecewise"), 0),
+            "premises": 0,
+            "without_premise": [],
             "constants": sorted(theory.constants),
             "has_existentials": theory.has_existentials,
             "is_extensible": compiled.delicate is not None,
@@ -84,10 +87,11 @@ class StoredTheory:
 
     def theory(self) -> Theory:
         header, numbering = self._header, self._numbering
-        linear, datalog, piecewise = (
-            _StoredRules(series, heads, self._lengths.get("predicates", 0), self._pages, numbering)
-            for series, heads in header["heads"].items()
+        linear, datalog, piecewise, by_premise = (
+            _StoredRules(series, size, self._lengths.get("predicates", 0), self._pages, numbering)
+            for series, size in (*header["heads"].items(), ("by_premise", header["premises"]))
         )
+        unconditional = list(dict.fromkeys(map(numbering.rule, header["without_premise"])))
         forest = self._forest(header["forest"]) if header["forest"] else None
         return _IndexedTheory(
             linear=linear,
@@ -102,6 +106,10 @@ class StoredTheory:
             gaps=list(map(self._gap, header["gaps"])),
             has_existentials=header["has_existentials"],
             find_by_name=self._predicates_named,
+            premise_index=ChainMap(
+                {None: unconditional} if unconditional else {},
+                cast(MutableMapping[Any, Any], by_premise),
+            ),
         )
 
     @property
@@ -151,16 +159,28 @@ class StoredTheory:
 
     def add_rules(self, series: str, rules_by_head: RulesByHead) -> None:
         numbering = self._numbering
+        by_premise: dict[int, list[list[int]]] = {}
         for predicate, rules in rules_by_head.items():
             checkpoint()
             number = numbering.number(predicate)
             if known := self._pages.get(series, number):
                 old = set(map(numbering.rule, known))
-                known += (numbering.encode_rule(rule) for rule in rules if rule not in old)
+                rules = [rule for rule in rules if rule not in old]
             else:
-                known = list(map(numbering.encode_rule, rules))
                 self._header["heads"][series] += 1
-            self._pages.put(series, number, known)
+            added = list(map(numbering.encode_rule, rules))
+            self._pages.put(series, number, known + added if known else added)
+            # A rule comes once for each predicate of its head.
+            for encoded in (encoded for encoded in added if encoded[0] == number):
+                if not (premises := encoded[2 * encoded[-1] : -1 : 2]):
+                    self._header["without_premise"].append(encoded)
+                for premise in premises:
+                    by_premise.setdefault(premise, []).append(encoded)
+        for premise, added in by_premise.items():
+            checkpoint()
+            known = self._pages.get("by_premise", premise)
+            self._pages.put("by_premise", premise, known + added if known else added)
+            self._header["premises"] += not known
 
     def note_existentials(self) -> None:
         self._header["has_existentials"] = True
@@ -295,6 +315,11 @@ class StoredTheory:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _IndexedTheory(Theory):
     find_by_name: Callable[[str], Sequence[Predicate]]
+    premise_index: Mapping[Predicate | None, Sequence[Rule]]
+
+    @cached_property
+    def by_premise(self) -> Mapping[Predicate | None, Sequence[Rule]]:
+        return self.premise_index
 
     def predicates_named(self, name: str) -> Sequence[Predicate]:
         return self.find_by_name(name)
@@ -302,10 +327,10 @@ class _IndexedTheory(Theory):
 
 class _StoredRules(Mapping[Predicate, Sequence[Rule]]):
     def __init__(
-        self, series: str, heads: int, predicates: int, entries: pages.Pages, numbering: Numbering
+        self, series: str, size: int, predicates: int, entries: pages.Pages, numbering: Numbering
     ):
         self._series = series
-        self._heads = heads
+        self._size = size
         self._predicates = predicates
         self._pages = entries
         self._numbering = numbering
@@ -313,10 +338,10 @@ class _StoredRules(Mapping[Predicate, Sequence[Rule]]):
         self._rules: Mapping[Predicate, Sequence[Rule]] = OnDemand(self._decode)
 
     def __len__(self) -> int:
-        return self._heads
+        return self._size
 
     def __iter__(self) -> Iterator[Predicate]:
-        for number in range(self._predicates if self._heads else 0):
+        for number in range(self._predicates if self._size else 0):
             if self._pages.get(self._series, number):
                 yield self._numbering.predicates[number]
 
@@ -332,11 +357,11 @@ class _StoredRules(Mapping[Predicate, Sequence[Rule]]):
         return self._rules[predicate] or default
 
     def _entry(self, predicate: Predicate) -> Sequence[Sequence[int]]:
-        number = self._numbering.find(predicate) if self._heads else None
+        number = self._numbering.find(predicate) if self._size and predicate else None
         return () if number is None else self._pages.get(self._series, number) or ()
 
     def _decode(self, predicate: Predicate) -> Sequence[Rule]:
-        return list(map(self._numbering.rule, self._entries[predicate]))
+        return list(dict.fromkeys(map(self._numbering.rule, self._entries[predicate])))
 
 
 class _ConceptNumbers(Mapping[Atom, int]):
