@@ -27,6 +27,7 @@ class Numbering:
         self._lengths = lengths
         self._numbers: dict[Predicate, int] = {}
         self._argument_numbers: dict[tuple[Term, ...], int] = OnDemand(self._add_arguments)
+        self._atom_numbers: dict[Atom, tuple[int, int]] = OnDemand(self._encode_atom)
         self._opened: set[int] = set()
         self._was_empty = not lengths.get("predicates")
         self.predicates: Mapping[int, Predicate] = OnDemand(self._predicate)
@@ -69,16 +70,11 @@ class Numbering:
     def encode_arguments(self, args: tuple[Term, ...]) -> int:
         return self._argument_numbers[args]
 
-    def encode_atoms(self, atoms: Iterable[Atom]) -> list[int]:
-        numbers: list[int] = []
-        for predicate, args in atoms:
-            numbers += (self.number(predicate), self._argument_numbers[args])
-        return numbers
+    def encode_atoms(self, atoms: Iterable[Atom]) -> tuple[int, ...]:
+        return sum(map(self._atom_numbers.__getitem__, atoms), ())
 
-    def encode_rule(self, rule: Rule) -> list[int]:
-        numbers = self.encode_atoms(rule.head + rule.body)
-        numbers.append(len(rule.head))
-        return numbers
+    def encode_rule(self, rule: Rule) -> tuple[int, ...]:
+        return (*self.encode_atoms(rule.head + rule.body), len(rule.head))
 
     def encode_role(self, role: Role) -> int:
         return 2 * self.number(role.predicate) + role.backward
@@ -106,6 +102,9 @@ class Numbering:
 
     def _add_arguments(self, args: tuple[Term, ...]) -> int:
         return self.append("arguments", args)
+
+    def _encode_atom(self, atom: Atom) -> tuple[int, int]:
+        return self.number(atom.predicate), self._argument_numbers[atom.args]
 
     def _atom(self, numbers: tuple[int, int]) -> Atom:
         return Atom(self.predicates[numbers[0]], self.arguments[numbers[1]])

@@ -159,7 +159,7 @@ class StoredTheory:
 
     def add_rules(self, series: str, rules_by_head: RulesByHead) -> None:
         numbering = self._numbering
-        by_premise: dict[int, list[list[int]]] = {}
+        by_premise: dict[int, list[tuple[int, ...]]] = {}
         for predicate, rules in rules_by_head.items():
             checkpoint()
             number = numbering.number(predicate)
@@ -171,7 +171,7 @@ class StoredTheory:
             added = list(map(numbering.encode_rule, rules))
             self._pages.put(series, number, known + added if known else added)
             # A rule comes once for each predicate of its head.
-            for encoded in (encoded for encoded in added if encoded[0] == number):
+            for encoded in [encoded for encoded in added if encoded[0] == number]:
                 if not (premises := encoded[2 * encoded[-1] : -1 : 2]):
                     self._header["without_premise"].append(encoded)
                 for premise in premises:

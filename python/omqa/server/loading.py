@@ -1,5 +1,6 @@
 """The functions of sql/loading.sql."""
 
+import gc
 import os
 import re
 import shlex
@@ -79,7 +80,7 @@ def load_stream(
             _finish(kb, schema, document.imports, counts, document.say)
         return counts
 
-    with _reporting():
+    with _reporting(), _without_collections():
         return _write_document(kb, schema, source, format, base, write)
 
 
@@ -87,7 +88,7 @@ def finish_batch(kb: str) -> dict[str, int]:
     schema = catalog.require(kb, "write")
     counts = {"axioms": 0, "facts": 0}
     messages: list[Message] = []
-    with _reporting():
+    with _reporting(), _without_collections():
         _finish(kb, schema, None, counts, messages.append)
         _say(messages)
     return counts
@@ -252,6 +253,16 @@ def _reporting() -> AbstractContextManager[None]:
     if not _is_on("omqa.report_progress"):
         return nullcontext()
     return progress.listening(lambda phase: plpy.info(phase, detail=progress.PHASE))
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A large ontology is millions of lasting objects, and loading it leaves almost no cycles."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def _say(messages: Sequence[Message]) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any
+from weakref import proxy
 
 import pyoxigraph
 
@@ -51,7 +52,7 @@ class _Stream:
         self._chunks = chunks
         self._chunk = b""
         self._offset = 0
-        self._parser = parser
+        self._parser: RdfParser = proxy(parser)  # Or each parser would be a cycle.
         self._by_line = by_line
         self.given = bytearray() if parser.format == "rdfxml" and not by_line else None
         """What has been read, while it can still be parsed again."""
