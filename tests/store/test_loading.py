@@ -288,3 +288,10 @@ def test_a_long_load_can_be_stopped(db, by_timeout):
     load(db, "c(b).")
     assert stored_facts(db) == [("c", "a"), ("c", "b")]
     assert_summary_exact(db)
+
+
+@pytest.mark.parametrize("stored", [0, 20, 500])
+def test_a_large_load_finds_the_terms_that_are_stored(db, stored):
+    load(db, " ".join(f'p(n{n}, "n{n}").' for n in range(stored)), format="dlgp")
+    assert load(db, " ".join(f'p(n{n}, "n{n}").' for n in range(1500)))["facts"] == 1500 - stored
+    assert one(db, "SELECT count(*) FROM omqa_kb_default.terms") == 3000

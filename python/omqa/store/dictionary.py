@@ -12,6 +12,7 @@ from omqa.store import spi
 
 SERIAL_MASK = (1 << BLOCK_SHIFT) - 1
 FEW_TERMS = 1000
+_SMALL_BYTES = 1 << 24
 _SLICE = 100_000
 
 
@@ -70,8 +71,23 @@ def iris_named(schema: str, name: str) -> dict[Const, int]:
     return {Const(text, IRI): term for text, term in sorted(found) if local_name(text) == name}
 
 
-def is_empty(schema: str) -> bool:
-    return not spi.value(f"SELECT EXISTS (SELECT FROM {schema}.terms)")
+def read_if_small(schema: str, most_terms: int) -> dict[tuple[str, str], int] | None:
+    """The id of every term by its text and tag, unless there are more terms or they are long."""
+    some = f"(SELECT * FROM {schema}.terms LIMIT $1::int + 1) some_terms"
+    is_small = (
+        f"SELECT count(*) <= $1::int AND coalesce(sum(octet_length(text)), 0) <= {_SMALL_BYTES} "
+        f"FROM {some}"
+    )
+    # One statement, so that both parts see the same terms.
+    found = spi.row(
+        "SELECT array_agg(text) AS texts, array_agg(tag) AS tags, array_agg(id) AS ids "
+        f"FROM {some} HAVING ({is_small})",
+        most_terms,
+    )
+    if found is None:
+        return None
+    texts, tags, ids = (column or () for column in found)
+    return dict(zip(zip(texts, tags, strict=True), ids, strict=True))
 
 
 def store_terms(schema: str, texts: list[str], tags: list[str], blocks: list[int]) -> StoredTerms:

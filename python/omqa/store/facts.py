@@ -102,8 +102,14 @@ class FactWriter:
 
     def _identify(self, facts: Round, numbers: Mapping[Predicate, int]) -> dictionary.StoredTerms:
         texts, tags = facts.texts, facts.tags
-        if len(texts) > FEW_TERMS and dictionary.is_empty(self.schema):
-            found: list[int | None] = [None] * len(texts)
+        # A dictionary that holds little but an ontology is quicker read than searched.
+        stored_ids = (
+            dictionary.read_if_small(self.schema, len(texts) // 16)
+            if len(texts) > FEW_TERMS
+            else None
+        )
+        if stored_ids is not None:
+            found = list(map(stored_ids.get, zip(texts, tags, strict=True)))
         else:
             found = dictionary.find_ids(self.schema, texts, tags, has_grown=self.rounds > 1)
         ids = [-1 if term_id is None else term_id for term_id in found]
