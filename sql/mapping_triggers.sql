@@ -112,9 +112,11 @@ BEGIN
     REVOKE ALL ON FUNCTION %1$I.%2$I() FROM PUBLIC;
     ALTER FUNCTION %1$I.%2$I() DEPENDS ON EXTENSION omqa
   $sql$, kb_schema, function_name,
-    CASE WHEN body IS NOT NULL THEN
-      'SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on'
-    END, coalesce(body, 'BEGIN RETURN NULL; END'), owner);
+    -- Each SET costs every row its time.
+    concat(
+      CASE WHEN body IS NOT NULL THEN 'SECURITY DEFINER SET search_path = pg_catalog, pg_temp' END,
+      CASE WHEN strpos(body, chr(92)) > 0 THEN ' SET standard_conforming_strings = on' END),
+    coalesce(body, 'BEGIN RETURN NULL; END'), owner);
 END $$;
 
 -- Notes that all but these tests are met, and takes the others out of the trigger function, so that

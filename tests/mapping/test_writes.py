@@ -140,6 +140,7 @@ def test_summarize_finds_it_empty_again(kb):
 
 def test_a_table_whose_mappings_have_rows_has_no_trigger(kb):
     kb.execute(f"{PLAIN}; INSERT INTO t SELECT n, n / 20 FROM generate_series(2, 2020) n")
+    kb.execute("ALTER TABLE t ADD unused text")
     map_(kb, "any", "TABLE t")
     map_(kb, "big", "SELECT * FROM t WHERE n > 100")
     assert triggers(kb) == 0
@@ -158,6 +159,17 @@ def test_each_mapping_of_a_table_is_followed_by_itself(kb):
     for n, remaining in [(3, "24567"), (3, "24567"), (7, "2456"), (2, "456")]:
         kb.execute("UPDATE t SET n = %s", [n])
         assert (value(kb, empty), column(kb, f"q(x) :- is{n}(x)")) == (remaining, ["1"])
+
+
+def test_the_trigger_does_not_depend_on_the_writer_s_settings(kb):
+    kb.execute("CREATE TABLE t (id int, n text)")
+    map_(kb, "big", r"SELECT * FROM t WHERE n = 'a\n' AND id > 0")
+    kb.execute("""CREATE FUNCTION never(int, int) RETURNS boolean RETURN false;
+        CREATE OPERATOR > (leftarg = int, rightarg = int, function = never)""")
+    kb.execute("BEGIN; SET LOCAL search_path = public, pg_catalog")
+    kb.execute("SET LOCAL standard_conforming_strings = off")
+    kb.execute("INSERT INTO t VALUES (1, 'a' || chr(92) || 'n'); COMMIT")
+    assert column(kb, QUERY) == [r"a\n"]
 
 
 def test_ddl_that_no_event_trigger_sees(kb):

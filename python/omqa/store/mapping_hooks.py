@@ -1,18 +1,18 @@
 """The mappings as a snapshot sees them, and which are empty. Cached per backend and role."""
 
 import json
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from omqa.core.atoms import TRIPLE, Predicate
 from omqa.core.summary import Summary
 from omqa.errors import Message
-from omqa.mapping.assertions import Assertion
+from omqa.mapping.assertions import Assertion, Counter
 from omqa.mapping.catalog import Mappings
 from omqa.store import spi
 from omqa.store.mapping_faults import replacement_warnings
 from omqa.store.mapping_tables import NEWEST_NAMES, Registered
-from omqa.store.mappings import Loaded, counters_of, load_mappings
+from omqa.store.mappings import Loaded, counters_of, load_mappings, selection_of
 
 _MOST_CACHED = 16
 
@@ -83,13 +83,13 @@ def empty_assertions(schema: str, loaded: Loaded) -> set[Assertion]:
 def _empty(loaded: Loaded, unmet: str) -> Iterator[Assertion]:
     keys = {(table, key) for table, keys in json.loads(unmet).items() for key in keys}
     for assertion in loaded.mappings.assertions:
-        if (counter := assertion.counter) and (counter.table, counter.key) in keys:
+        if (rows := selection_of(assertion)) and (rows.table, rows.key) in keys:
             yield assertion
 
 
 def countable_assertions(loaded: Loaded) -> set[Assertion]:
     """Those whose rows omqa_summary counts for the caller."""
-    wanted = counters_of(loaded.rows, loaded.mappings)
+    wanted = _wanted_counts(loaded)
     readable = {key for key in wanted if _is_readable(loaded.tables[key])}
     return {
         assertion
@@ -98,6 +98,10 @@ def countable_assertions(loaded: Loaded) -> set[Assertion]:
         and counter.table in readable
         and counter.key in wanted[counter.table]
     }
+
+
+def _wanted_counts(loaded: Loaded) -> Mapping[str, Mapping[str, Counter]]:
+    return counters_of(loaded.rows, loaded.mappings, lambda assertion: assertion.counter)
 
 
 def _is_readable(table: Registered) -> bool:
@@ -113,7 +117,7 @@ def mapped_summary_rows(schema: str) -> Iterator[tuple[str, list[str], int | Non
     loaded = load_mappings(schema)
     counts = {
         key: count_rows(loaded.tables[key], list(counters.values()))
-        for key, counters in counters_of(loaded.rows, loaded.mappings).items()
+        for key, counters in _wanted_counts(loaded).items()
         if _is_readable(loaded.tables[key])
     }
     merged: dict[tuple[str, ...], list[int | None]] = {}

@@ -7,7 +7,7 @@ from omqa.store import spi
 from omqa.store.mapping_names import keep_names
 from omqa.store.mapping_tables import drop_triggers, forget_unused
 from omqa.store.mapping_triggers import MOST_COUNTERS, watch_table
-from omqa.store.mappings import counters_of, load_mappings, lock_mappings
+from omqa.store.mappings import counters_of, load_mappings, lock_mappings, selection_of
 
 # A restore brings the triggers, but not the watches.
 _WATCHED = """
@@ -27,9 +27,9 @@ def settle(schema: str, reread: Callable[[str], bool] = lambda name: False) -> N
     forget_unused(tables, {key for row in rows for source in row.sources for key in source.tables})
     examined = dict(spi.rows(_WATCHED, schema))
     own = [row for row in rows if row.is_own]
-    wanted = counters_of(rows, mappings)
-    ours = counters_of(own, mappings)
-    again = counters_of((row for row in own if reread(row.name)), mappings)
+    wanted = counters_of(rows, mappings, selection_of)
+    ours = counters_of(own, mappings, selection_of)
+    again = counters_of((row for row in own if reread(row.name)), mappings, selection_of)
     # In one order, so that two callers cannot deadlock.
     for table in sorted(tables.values(), key=lambda table: table.oid or 0):
         checkpoint()

@@ -1,13 +1,13 @@
 """Reads the mappings of a knowledge base, and fits them to their tables as they are now."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import plpy
 
 from omqa.interrupts import checkpoint
-from omqa.mapping.assertions import Counter
+from omqa.mapping.assertions import Assertion, Counter
 from omqa.mapping.catalog import Mappings
 from omqa.mapping.kinds import NONDETERMINISTIC, SqlType
 from omqa.mapping.renames import with_new_types, with_old_names
@@ -138,11 +138,25 @@ def lock_mappings(schema: str) -> None:
     spi.run(f"LOCK {schema}.mappings IN SHARE ROW EXCLUSIVE MODE")
 
 
-def counters_of(rows: Iterable[Row], mappings: Mappings) -> defaultdict[str, dict[str, Counter]]:
-    """The conditions of these mappings that triggers should follow, by table and key."""
+def selection_of(assertion: Assertion) -> Counter | None:
+    """The rows of its source, where one table's rows decide them. A trigger watches for the first.
+
+    It does not watch for the first value of a column that is null throughout. Most tables have
+    such a column, and their writes would pay for it for good.
+    """
+    source = assertion.view.source
+    if not source.is_countable:
+        return None
+    return Counter(source.tables[0], tuple(sorted(source.conditions)))
+
+
+def counters_of(
+    rows: Iterable[Row], mappings: Mappings, counter_of: Callable[[Assertion], Counter | None]
+) -> defaultdict[str, dict[str, Counter]]:
+    """Those of the mappings that want triggers, by table and key."""
     names = {row.name for row in rows if row.has_triggers}
     wanted: defaultdict[str, dict[str, Counter]] = defaultdict(dict)
     for assertion in mappings.assertions:
-        if assertion.mapping in names and (counter := assertion.counter):
+        if assertion.mapping in names and (counter := counter_of(assertion)):
             wanted[counter.table][counter.key] = counter
     return wanted
