@@ -143,8 +143,9 @@ BEGIN
     WHERE NOT (omqa_internal.may_read_whole(relation) AND omqa_internal.is_plain_table(relation)));
 END $$;
 
+-- DISTINCT, so that no one can write through it.
 CREATE VIEW omqa_internal.readable_names WITH (security_barrier) AS
-SELECT kb_schema, digest, names FROM omqa_internal.mapped_names
+SELECT DISTINCT kb_schema, digest, names FROM omqa_internal.mapped_names
 WHERE omqa_internal.has_rank(kb_schema, 1) AND omqa_internal.may_read_all(relations);
 
 CREATE VIEW omqa_internal.administered_names WITH (security_barrier) AS

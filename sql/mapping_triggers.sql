@@ -72,7 +72,9 @@ FROM omqa_internal.watches w JOIN omqa_internal.mapped_relations r USING (id),
 WHERE fingerprint IS NOT NULL AND CASE WHEN places <> '{}' AND omqa_internal.may_read_whole(relation)
   THEN fingerprint = omqa_internal.fingerprint(relation, id, w.columns) END;
 
-CREATE VIEW omqa_internal.examined_tests AS SELECT id, examined FROM omqa_internal.watches;
+CREATE VIEW omqa_internal.examined_tests WITH (security_barrier) AS
+SELECT id, examined FROM omqa_internal.watches JOIN omqa_internal.mapped_relations USING (id)
+WHERE omqa_internal.has_rank(kb_schema, 3);
 
 -- The trigger runs the tests as the table's owner, so only the owner may write them.
 CREATE VIEW omqa_internal.owned_watches WITH (security_barrier) AS

@@ -109,17 +109,24 @@ END $$;
 CREATE FUNCTION omqa_internal.after_drop() RETURNS event_trigger
 SECURITY DEFINER SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
 DECLARE
-  dropped oid[] := ARRAY(
-    SELECT objid FROM pg_event_trigger_dropped_objects()
-    WHERE classid = 'pg_class'::regclass AND objsubid = 0 AND NOT is_temporary);
+  dropped record;
 BEGIN
-  -- PostgreSQL does not say whose index or partition has gone, so it may be a mapped table's.
-  IF EXISTS (
-    SELECT FROM pg_event_trigger_dropped_objects()
-    WHERE classid = 'pg_class'::regclass AND NOT is_temporary
-  ) AND EXISTS (SELECT FROM omqa_internal.mapped_relations) THEN
-    UPDATE omqa_internal.mapped_relations SET relation = NULL WHERE relation::oid = ANY (dropped);
-    PERFORM omqa_internal.adopt_namesakes();
+  SELECT array_agg(objid) FILTER (WHERE objsubid = 0) AS relations,
+    array_agg(objid) FILTER (WHERE objsubid > 0) AS narrowed,
+    -- The table of a dropped index is not reported.
+    bool_or(object_type = 'index') AND NOT bool_or(object_type = 'table') AS may_lose_key,
+    bool_or(address_names IN (SELECT first_name FROM omqa_internal.mapped_relations)) AS has_namesake
+  INTO dropped FROM pg_event_trigger_dropped_objects()
+  WHERE classid = 'pg_class'::regclass AND NOT is_temporary;
+  UPDATE omqa_internal.mapped_relations SET relation = NULL
+  WHERE relation::oid = ANY (dropped.relations);
+  -- A column may also go with its type, in a command that after_ddl does not see.
+  UPDATE omqa_internal.mapped_relations SET last_columns = omqa_internal.column_names(relation),
+    columns = omqa_internal.adopted_columns(
+      columns, first_columns, omqa_internal.column_names(relation))
+  WHERE relation::oid = ANY (dropped.narrowed);
+  PERFORM omqa_internal.adopt_namesakes();
+  IF dropped.may_lose_key OR dropped.has_namesake THEN
     PERFORM omqa_internal.note_mapped_change();
   END IF;
 END $$;

@@ -175,6 +175,13 @@ def test_mapping_again_ends_the_warning(db, notices, source, expected):
     assert (column(db, NAMES), notices) == (expected, [])
 
 
+def test_a_rename_after_a_column_went_with_its_type(kb):
+    kb.execute(f"{PEOPLE}; CREATE TYPE gone AS ENUM (); ALTER TABLE u ADD more gone")
+    map_(kb, TARGET, "TABLE u")
+    kb.execute("DROP TYPE gone CASCADE; ALTER TABLE u RENAME name TO called")
+    assert column(kb, NAMES) == ["Ann"]
+
+
 SWAP = """ALTER TABLE u RENAME name TO name_old; ALTER TABLE u RENAME other TO name;
     ALTER TABLE u RENAME TO moved"""
 

@@ -25,11 +25,13 @@ SELECT current_setting('transaction_isolation') = 'read committed'
   AND omqa_internal.is_plain_table(oid)
 FROM pg_class WHERE oid = $1::oid"""
 
-# A trigger sees the true value of these. It sees none of a virtual column.
+# Only a write changes these. A virtual column has no value in a trigger, and DDL on a type of the
+# user's can change what its values are.
 _SAFE_COLUMNS = """
 SELECT attname::text FROM pg_attribute
 WHERE attrelid = ANY (omqa_internal.members_of($1::oid)) AND attnum > 0 AND NOT attisdropped
-GROUP BY attname HAVING bool_and(attgenerated IN ('', 's'))"""
+GROUP BY attname HAVING bool_and(attgenerated IN ('', 's')
+  AND omqa_internal.mapped_type(atttypid, -1, 0) ->> 0 NOT IN ('other', 'enum'))"""
 
 _FIELDS = "$2::text[], $3::text[], $4::text[], $5::text[]"
 _RENEW = f"""
