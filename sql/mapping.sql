@@ -186,11 +186,11 @@ CREATE VIEW omqa_mappings AS SELECT * FROM omqa_internal.list_mappings();
 COMMENT ON VIEW omqa_mappings IS 'The mappings of the knowledge bases that the caller may read';
 GRANT SELECT ON omqa_mappings TO PUBLIC;
 
-CREATE FUNCTION omqa_internal.export_statements(kb text) RETURNS SETOF text
-STABLE AS @python(export.statements);
+CREATE FUNCTION omqa_internal.export_statement(kb text) RETURNS text
+STABLE AS @python(export.statement);
 
 CREATE FUNCTION omqa_export(kb text DEFAULT 'default') RETURNS SETOF text
-STABLE AS @execute(omqa_internal.export_statements(kb));
+STABLE AS @execute(omqa_internal.export_statement(kb));
 COMMENT ON FUNCTION omqa_export IS 'All asserted facts, stored and mapped, as N-Triples lines';
 
 -- As lenient as the readers of documents: real URLs break the rest of RFC 3987.

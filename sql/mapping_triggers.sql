@@ -12,6 +12,7 @@ CREATE TABLE omqa_internal.watches (
   tests text[] NOT NULL,  -- and their SQL over NEW,
   columns text[] NOT NULL,  -- which reads these.
   function_name text,
+  members oid[],
   fingerprint text);
 ALTER TABLE omqa_internal.watches ENABLE ROW LEVEL SECURITY;
 
@@ -20,35 +21,39 @@ CREATE TABLE omqa_internal.watch_notes (function_name text NOT NULL, unmet int[]
 CREATE INDEX ON omqa_internal.watch_notes (function_name);
 ALTER TABLE omqa_internal.watch_notes ENABLE ROW LEVEL SECURITY, REPLICA IDENTITY FULL;
 
+-- The place tells apart the versions that one transaction wrote.
+CREATE FUNCTION omqa_internal.row_version(writer xid, place tid) RETURNS bigint STABLE
+RETURN pg_catalog.hashtextextended(writer::text || place::text, 0::bigint);
+
 -- The versions of the catalog rows that a watch rests on: the tables and their files, the links
 -- between them, the tested columns, and the trigger. DDL that touches one, even if undone by more
 -- DDL, leaves a new version. Null if anything is not of a kind that is known to be safe.
-CREATE FUNCTION omqa_internal.fingerprint(relation oid, id text, columns text[]) RETURNS text
-STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
-LANGUAGE plpgsql AS $$
-BEGIN
-  RETURN (
-    WITH RECURSIVE tree (member, link) AS (
-      SELECT relation, ''
-      UNION ALL SELECT inhrelid, concat(i.xmin, i.ctid) FROM pg_inherits i
-      JOIN tree ON inhparent = member)
-    SELECT CASE WHEN bool_and(is_safe) THEN md5(string_agg(version, ';' ORDER BY version)) END
-    FROM tree, LATERAL (
-      SELECT concat_ws(' ', c.oid, relfilenode, link, tested.versions, firing) AS version,
-        (relkind = 'p' OR relkind = 'r' AND firing IS NOT NULL
-            AND relam = (SELECT oid FROM pg_am WHERE amname = 'heap'))
-          AND relpersistence IN ('p', 'u') AND NOT relrowsecurity
-          AND tested.safe = cardinality(columns) AS is_safe
-      FROM pg_class c,
-        LATERAL (
-          SELECT string_agg(concat(a.xmin, a.ctid), ' ' ORDER BY attnum) AS versions,
-            count(*) FILTER (WHERE attnum > 0 AND attgenerated IN ('', 's')) AS safe
-          FROM pg_attribute a WHERE attrelid = c.oid AND attname = ANY (columns::name[])) tested,
-        LATERAL (
-          SELECT min(concat(t.xmin, t.ctid)) AS firing FROM pg_trigger t
-          WHERE tgrelid = c.oid AND tgname = ('omqa_' || id)::name AND tgenabled = 'A') fired
-      WHERE c.oid = member) described);
-END $$;
+-- Every query of a mapping checks it, so it is written for PostgreSQL to inline.
+CREATE FUNCTION omqa_internal.fingerprint(members oid[], id text, columns text[])
+RETURNS TABLE (versions text) STABLE
+BEGIN ATOMIC
+  SELECT CASE WHEN pg_catalog.bool_and(is_safe)
+    THEN pg_catalog.sum(pg_catalog.hashtextextended(version, 0::bigint))::text END
+  FROM pg_catalog.unnest(members) member, LATERAL (
+    SELECT ROW(c.oid, relfilenode, tested.versions, firing, CASE WHEN relhassubclass THEN (
+        SELECT pg_catalog.sum(omqa_internal.row_version(i.xmin, i.ctid))
+        FROM pg_catalog.pg_inherits i WHERE inhparent = c.oid) END)::text AS version,
+      (relkind = 'p' OR relkind = 'r' AND firing IS NOT NULL
+          AND relam = (SELECT oid FROM pg_catalog.pg_am WHERE amname = 'heap'))
+        AND relpersistence IN ('p', 'u') AND NOT relrowsecurity
+        AND tested.safe = pg_catalog.cardinality(columns) AS is_safe
+    FROM pg_catalog.pg_class c,
+      LATERAL (
+        SELECT pg_catalog.sum(omqa_internal.row_version(a.xmin, a.ctid)) AS versions,
+          pg_catalog.count(*) FILTER (WHERE attnum > 0 AND attgenerated IN ('', 's')) AS safe
+        FROM pg_catalog.pg_attribute a
+        WHERE attrelid = c.oid AND attname = ANY (columns::name[])) tested,
+      LATERAL (
+        SELECT pg_catalog.sum(omqa_internal.row_version(t.xmin, t.ctid)) AS firing
+        FROM pg_catalog.pg_trigger t
+        WHERE tgrelid = c.oid AND tgname = ('omqa_' || id)::name AND tgenabled = 'A') fired
+    WHERE c.oid = member OFFSET 0) described;
+END;
 
 CREATE FUNCTION omqa_internal.is_owner(relation oid) RETURNS boolean
 STABLE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
@@ -58,19 +63,34 @@ BEGIN
     WHERE oid = ANY (omqa_internal.members_of(relation)));
 END $$;
 
--- The places of the tests that no row of the snapshot meets.
+-- The keys of the tests that no row of the snapshot meets.
 CREATE VIEW omqa_internal.unmet_tests WITH (security_barrier) AS
-SELECT kb_schema, id, keys, places
+SELECT kb_schema, id, unmet_keys
 FROM omqa_internal.watches w JOIN omqa_internal.mapped_relations r USING (id),
   LATERAL (
     SELECT ARRAY(
-      SELECT place FROM pg_catalog.generate_subscripts(keys, 1) place
+      SELECT key FROM pg_catalog.unnest(keys) WITH ORDINALITY listed (key, place)
       WHERE NOT EXISTS (
         SELECT FROM omqa_internal.watch_notes n
-        WHERE n.function_name = w.function_name AND place <> ALL (unmet))) AS places
+        WHERE n.function_name = w.function_name AND place <> ALL (unmet) OFFSET 0)) AS unmet_keys
     OFFSET 0) noted
-WHERE fingerprint IS NOT NULL AND CASE WHEN places <> '{}' AND omqa_internal.may_read_whole(relation)
-  THEN fingerprint = omqa_internal.fingerprint(relation, id, w.columns) END;
+WHERE fingerprint IS NOT NULL AND CASE WHEN unmet_keys[1] IS NOT NULL THEN
+  omqa_internal.may_read_whole(relation)
+    AND fingerprint = (SELECT versions FROM omqa_internal.fingerprint(members, id, w.columns)) END;
+
+-- By relation. None in a transaction that has written: it may be amid a statement whose triggers
+-- have yet to run.
+CREATE FUNCTION omqa_internal.unmet_keys(of_schema text) RETURNS text
+STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan
+SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off LANGUAGE plpgsql AS $$
+BEGIN
+  IF pg_current_xact_id_if_assigned() IS NOT NULL THEN
+    RETURN NULL;
+  END IF;
+  RETURN (
+    SELECT json_object_agg(id, unmet_keys ORDER BY id) FROM omqa_internal.unmet_tests
+    WHERE kb_schema = of_schema);
+END $$;
 
 CREATE VIEW omqa_internal.examined_tests WITH (security_barrier) AS
 SELECT id, examined FROM omqa_internal.watches JOIN omqa_internal.mapped_relations USING (id)
@@ -209,6 +229,7 @@ BEGIN
     RETURN NEW;
   END IF;
   SELECT * INTO STRICT mapped FROM omqa_internal.mapped_relations WHERE id = NEW.id;
+  NEW.members := omqa_internal.members_of(mapped.relation);
   NEW.function_name := format('watch_%s_%s', NEW.id, right(gen_random_uuid()::text, 12));
   PERFORM omqa_internal.define_watch_function(mapped.kb_schema, NEW.function_name,
     (SELECT relowner FROM pg_class WHERE oid = mapped.relation), NEW.tests,
@@ -216,17 +237,14 @@ BEGIN
   -- A row trigger fires on the table that holds the row, whichever the statement names. A WHEN
   -- clause would be cheaper, but would keep users from altering the columns in it. ALWAYS: also
   -- under logical replication.
-  FOR member IN
-    SELECT oid FROM pg_class
-    WHERE oid = ANY (omqa_internal.members_of(mapped.relation)) AND relkind = 'r'
-  LOOP
+  FOR member IN SELECT oid FROM pg_class WHERE oid = ANY (NEW.members) AND relkind = 'r' LOOP
     EXECUTE format($sql$
       CREATE OR REPLACE TRIGGER %1$I AFTER INSERT OR UPDATE ON %2$s
         FOR EACH ROW EXECUTE FUNCTION %3$I.%4$I();
       ALTER TABLE ONLY %2$s ENABLE ALWAYS TRIGGER %1$I
     $sql$, 'omqa_' || NEW.id, member, mapped.kb_schema, NEW.function_name);
   END LOOP;
-  NEW.fingerprint := omqa_internal.fingerprint(mapped.relation, NEW.id, NEW.columns);
+  NEW.fingerprint := versions FROM omqa_internal.fingerprint(NEW.members, NEW.id, NEW.columns);
   RETURN NEW;
 END $$;
 

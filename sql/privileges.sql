@@ -60,7 +60,7 @@ BEGIN
 END $$;
 
 CREATE FUNCTION omqa_internal.grantee_name(grantee oid) RETURNS name STABLE
-RETURN CASE grantee WHEN 0 THEN 'public' ELSE pg_catalog.pg_get_userbyid(grantee) END;
+RETURN CASE grantee WHEN 0::oid THEN 'public' ELSE pg_catalog.pg_get_userbyid(grantee) END;
 
 -- Who may execute a knowledge base's SECURITY DEFINER functions, or one, without the level for it.
 CREATE FUNCTION omqa_internal.stray_grants(kb_schema text, step name DEFAULT NULL)

@@ -48,7 +48,7 @@ def test_results_do_not_depend_on_settings(server, create_database):
     ("encoding", "word"),
     [("WIN1252", "Škoda €"), ("EUC_JP", "東京/都"), ("KOI8R", "мир ё"), ("SQL_ASCII", "Škoda 東")],
 )
-def test_a_mapped_iri_is_the_same_in_every_encoding(server, encoding, word):
+def test_mappings_and_views_are_the_same_in_every_encoding(server, encoding, word):
     with server.connect() as admin:
         admin.execute(f"""CREATE DATABASE "{encoding}"
             TEMPLATE template0 ENCODING '{encoding}' LOCALE 'C'""")
@@ -60,6 +60,17 @@ def test_a_mapped_iri_is_the_same_in_every_encoding(server, encoding, word):
         load(db, f"<{iri}> a <http://e/S> . <http://e/%E4%B8%AD%C2%80> a <http://e/S> .", "turtle")
         assert answers(db, "q(x) :- T(x)") == answers(db, "q(x) :- T(x), S(x)") == [(iri,)]
         assert answers(db, f"q() :- T(<{iri}>)") == [()]
+
+        db.execute(f'CREATE TABLE "{word}" (id int, "{word}" text)')
+        source = f"""SELECT id FROM "{word}" WHERE "{word}" = '{word}' -- {word}"""
+        map_(db, "<http://e/{id}> a <http://e/U> .", source, name="late")
+        assert value(db, "SELECT empty FROM omqa_mappings WHERE name = 'late'")
+        db.execute(f"""INSERT INTO "{word}" VALUES (1, '{word}'), (2, 'other')""")
+        assert answers(db, "q(x) :- U(x)") == [("http://e/1",)]
+        assert value(db, "SELECT count(*) FROM omqa_why('q(x) :- T(x)', ARRAY[%s])", iri) > 0
+        query = f'SELECT ?m {{ BIND(REGEX("a {word}", "{word}$") AS ?m) }}'
+        db.execute("SELECT omqa_create_view(%s, %s)", [f'"v {word}"', query])
+        assert value(db, f'TABLE "v {word}"') == "true"
 
 
 @pytest.mark.parametrize(

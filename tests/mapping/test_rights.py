@@ -3,7 +3,7 @@
 import psycopg
 import pytest
 
-from tests.mapping.helpers import EX, column, counts, map_, value
+from tests.mapping.helpers import EX, column, counts, load, map_, value
 
 QUERY = "q(n) :- pay(x, n)"
 
@@ -153,6 +153,13 @@ def test_names_follow_a_policy_that_reads_a_setting(owned):
         owned.execute(f"SET LOCAL app.tenant = {tenant}")
         assert column(owned, SCHEMA_QUERY) == [EX + tenant]
         assert column(owned, "SELECT ?c { ?x a ?c }") == [EX + tenant]
+
+
+def test_omqa_analyze_keeps_no_sample_of_mapped_rows(owned):
+    load(owned, "above(X, Z) :- above(X, Y), above(Y, Z). above(a, b). above(b, c).")
+    assert value(owned, "SELECT omqa_analyze()")["samples"]
+    map_(owned, "above", "TABLE pay")
+    assert value(owned, "SELECT omqa_analyze()")["samples"] == {}
 
 
 def test_an_empty_mapping_is_known_only_to_who_may_read_the_table(db):

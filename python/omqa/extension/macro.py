@@ -6,7 +6,7 @@ traceback on every exception that leaves a function. So the Python function is a
 `@python(module.function, search_path)` the function also gets the caller's search path as the
 keyword `search_path`, to resolve the names in a user's SQL.
 
-`AS @execute(call)` runs the statements that a call returns, and gives their rows. The function
+`AS @execute(call)` runs the statement that a call returns, and gives its rows. The function
 needs a parameter `kb`.
 
 Both fix the settings that our SQL depends on.
@@ -41,16 +41,15 @@ DECLARE
   detail pg_catalog.text;
   hint pg_catalog.text;{declaration}
 BEGIN
-  FOREACH statement IN ARRAY ARRAY(SELECT {call}) LOOP
-    BEGIN
-      entered := pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
-      {run};
-      entered := pg_catalog.set_config('search_path', path, true);
-    EXCEPTION WHEN OTHERS THEN
-      GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, hint = PG_EXCEPTION_HINT;
-      PERFORM omqa_internal.blame_mapping(kb, statement, SQLSTATE, SQLERRM, detail, hint);
-    END;
-  END LOOP;
+  statement := {call};
+  BEGIN
+    entered := pg_catalog.set_config('search_path', 'pg_catalog, pg_temp', true);
+    {run};
+    entered := pg_catalog.set_config('search_path', path, true);
+  EXCEPTION WHEN OTHERS THEN
+    GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, hint = PG_EXCEPTION_HINT;
+    PERFORM omqa_internal.blame_mapping(kb, statement, SQLSTATE, SQLERRM, detail, hint);
+  END;
   RETURN{result};
 END $execute$;"""
 

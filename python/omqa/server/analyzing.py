@@ -7,7 +7,8 @@ from random import Random
 from time import monotonic
 
 from omqa.compiler.passes import compile_queries, unfold_queries
-from omqa.core.atoms import Predicate
+from omqa.core.algebra import goals_within
+from omqa.core.atoms import Atom, Predicate
 from omqa.core.blocks import members
 from omqa.core.context import Context
 from omqa.core.rules import CQ
@@ -41,7 +42,7 @@ def _samples(snapshot: Snapshot) -> Iterator[tuple[Predicate, Sample]]:
     deadline = monotonic() + _SAMPLING_SECONDS
     inferred = (p for p in snapshot.predicates() if p in snapshot.theory.datalog)
     # Properties first: it is their closures that can be large.
-    for predicate in sorted(inferred, key=lambda each: (-each.arity, each.name)):
+    for predicate in sorted(inferred, key=lambda p: (-p.arity, p.name)):
         if monotonic() > deadline:
             return
         try:
@@ -52,12 +53,16 @@ def _samples(snapshot: Snapshot) -> Iterator[tuple[Predicate, Sample]]:
 
 
 def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
-    """None where the summary's counts do: without recursion, or without stored facts."""
+    """None where the summary's counts do: without recursion, or without stored facts.
+
+    Also where mapped rows play a part: every reader sees the samples, but not every row.
+    """
     context = Context(snapshot)
     variables = tuple(Var(f"x{at}") for at in range(predicate.arity))
     unfolded = unfold_queries([CQ(variables, (predicate(*variables),))], context)
     program = define_calls(unfolded, context)
-    if not program.definitions:
+    atoms = (goal for goal in goals_within(program.conjunctions()) if isinstance(goal, Atom))
+    if not program.definitions or any(atom.predicate in snapshot.mappings for atom in atoms):
         return None
     narrower = narrower_for(program, context)
     domains = narrower.narrow_branches(program.branches, None)[1] or [0]
@@ -68,7 +73,7 @@ def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
     random = Random(sample_key(predicate))
 
     def term_among(some: list[int]) -> Const:
-        (block,) = random.choices(some, [index.size(each) for each in some])
+        (block,) = random.choices(some, list(map(index.size, some)))
         return measures.random_term(snapshot.schema, block, random)
 
     def draw(pattern: str) -> Draw:

@@ -21,7 +21,7 @@ from omqa.store.snapshot import Snapshot, open_snapshot
 _LISTED = 5
 
 
-def statements(kb: str) -> Iterator[str]:
+def statement(kb: str) -> str:
     snapshot = open_snapshot(kb)
     assertions = list(snapshot.mappings.assertions) if snapshot.mappings else []
     predicates = {*snapshot.stored_summary.facts, *(each.pattern.predicate for each in assertions)}
@@ -37,11 +37,10 @@ def statements(kb: str) -> Iterator[str]:
     ]
     if not mapped:
         # Stored facts are a set already.
-        yield from (each.sql(dialect="postgres") for each in stored)
-        return
+        return union_all(stored).sql(dialect="postgres") if stored else "SELECT '' WHERE false"
     query = select([exp.Star()], [aliased(union_all([*stored, *mapped]), "line")])
     query.set("distinct", exp.Distinct())
-    yield snapshot.runnable(query.sql(dialect="postgres", copy=False))
+    return snapshot.runnable(query.sql(dialect="postgres", copy=False))
 
 
 def _stored(snapshot: Snapshot) -> Iterator[Relation]:

@@ -16,14 +16,14 @@ from omqa.store.mappings import Loaded, counters_of, load_mappings, selection_of
 
 _MOST_CACHED = 16
 
-# A transaction that has written may be amid a statement whose triggers have yet to run.
-_TOKENS = f"""
+_CHANGES = f"""
 SELECT (SELECT string_agg(token::text, '' ORDER BY token) FROM omqa_internal.mapped_changes) AS ddl,
   (SELECT string_agg(({NEWEST_NAMES})::text, '' ORDER BY id)
-    FROM omqa_internal.mapped_relations WHERE kb_schema = $1) AS names,
-  CASE WHEN pg_current_xact_id_if_assigned() IS NULL THEN (
-    SELECT json_object_agg(id, ARRAY(SELECT keys[place] FROM unnest(places) place) ORDER BY id)
-    FROM omqa_internal.unmet_tests WHERE kb_schema = $1) END::text AS unmet"""
+    FROM omqa_internal.mapped_relations WHERE kb_schema = $1) AS names"""
+_HAS_WATCHES = """
+SELECT EXISTS (
+  SELECT FROM pg_proc WHERE proname ^@ 'watch_' AND pronamespace = to_regnamespace($1))"""
+_UNMET = "SELECT omqa_internal.unmet_keys($1)"
 
 
 class Mapped(NamedTuple):
@@ -47,6 +47,7 @@ class Mapped(NamedTuple):
 
 class _Cached(NamedTuple):
     assuming_rows: Mapped
+    has_watches: bool
     unmet: str | None = None
     knowing_empty: Mapped | None = None
 
@@ -55,29 +56,29 @@ _cache: dict[tuple[str, str], _Cached] = {}
 
 
 def open_mappings(schema: str, revision: Hashable, role: str) -> Mapped:
-    *changes, unmet = spi.rows(_TOKENS, schema)[0]
-    structure = (revision, *changes)
+    structure = (revision, spi.row(_CHANGES, schema))
     cached = _cache.get((schema, role))
     if cached is None or cached.assuming_rows.structure_version != structure:
         if len(_cache) >= _MOST_CACHED:
             _cache.clear()
         loaded = load_mappings(schema, may_run_sources=True)
         warnings = list(replacement_warnings(loaded))
-        cached = _cache[schema, role] = _Cached(Mapped(loaded, structure, warnings, frozenset()))
+        mapped = Mapped(loaded, structure, warnings, frozenset())
+        cached = _cache[schema, role] = _Cached(mapped, spi.value(_HAS_WATCHES, schema))
     mapped = cached.assuming_rows
-    if unmet is None:
+    if not (unmet := cached.has_watches and spi.value(_UNMET, schema)):
         return mapped
     if cached.knowing_empty and unmet == cached.unmet:
         return cached.knowing_empty
     empty = frozenset(assertion.predicate for assertion in _empty(mapped.loaded, unmet))
     knowing_empty = mapped._replace(empty=empty)
-    _cache[schema, role] = _Cached(mapped, unmet, knowing_empty)
+    _cache[schema, role] = cached._replace(unmet=unmet, knowing_empty=knowing_empty)
     return knowing_empty
 
 
 def empty_assertions(schema: str, loaded: Loaded) -> set[Assertion]:
     """Those that the caller's queries leave out."""
-    return set(_empty(loaded, spi.rows(_TOKENS, schema)[0][-1] or "{}"))
+    return set(_empty(loaded, spi.value(_UNMET, schema) or "{}"))
 
 
 def _empty(loaded: Loaded, unmet: str) -> Iterator[Assertion]:

@@ -155,16 +155,16 @@ def _create_view(sql: str) -> list[str] | None:
     """The column names, if the view cannot have them because they repeat."""
     try:
         # A cursor takes one statement only, checks the privileges, and runs nothing until read.
-        plpy.cursor(sql).close()
+        plpy.cursor(spi.sendable(sql)).close()
     except spi.errors.InvalidCursorDefinition:
         raise ParseError("the source must be one SELECT statement") from None
     try:
-        plpy.execute(f"CREATE TEMPORARY VIEW omqa_source AS {sql}")
+        spi.execute_once(f"CREATE TEMPORARY VIEW omqa_source AS {sql}")
     except spi.errors.DuplicateColumn:
         sql = _LAST_SEMICOLON.sub("", sql)
-        names: list[str] = plpy.execute(f"SELECT * FROM ({sql}\n) s LIMIT 0").colnames()
+        names: list[str] = spi.execute_once(f"SELECT * FROM ({sql}\n) s LIMIT 0").colnames()
         numbered = ", ".join(f"c{number}" for number in range(len(names)))
-        plpy.execute(f"CREATE TEMPORARY VIEW omqa_source ({numbered}) AS {sql}")
+        spi.execute_once(f"CREATE TEMPORARY VIEW omqa_source ({numbered}) AS {sql}")
         return names
     except spi.errors.SyntaxError:
         raise ParseError("the source must be one SELECT statement") from None

@@ -18,11 +18,11 @@ _SAMPLE_ROWS = 1000
 _FEW_SEARCHES = 3
 
 # Only READ COMMITTED can read on a snapshot that is newer than the lock. Under row security, the
-# trigger would tell everyone of rows that they may not see.
+# trigger would tell everyone of rows that they may not see. Every query checks each partition.
 _CAN_BE_WATCHED = """
 SELECT current_setting('transaction_isolation') = 'read committed'
   AND omqa_internal.is_owner(oid) AND omqa_internal.may_read_whole(oid) AND NOT relrowsecurity
-  AND omqa_internal.is_plain_table(oid)
+  AND omqa_internal.is_plain_table(oid) AND cardinality(omqa_internal.members_of(oid)) <= 100
 FROM pg_class WHERE oid = $1::oid"""
 
 # Only a write changes these. A virtual column has no value in a trigger, and DDL on a type of the

@@ -110,7 +110,7 @@ def _retyped(source: Source, tables: dict[str, Registered]) -> Source:
         return source
     computed = [k for k, (*_, value) in source.outputs.items() if not (value and value.is_column)]
     try:
-        result = plpy.execute(under_callers_path(f"SELECT * FROM ({source.sql}) s LIMIT 0"))
+        result = spi.execute_once(under_callers_path(f"SELECT * FROM ({source.sql}) s LIMIT 0"))
         leave_path()
     except plpy.SPIError as error:
         if not spi.sqlstate_of(error).startswith("42"):

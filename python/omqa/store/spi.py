@@ -7,12 +7,13 @@ are prepared once per connection.
 import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import plpy
 
 from omqa.errors import Message
+from omqa.store.ascii_sql import in_ascii
 
 errors = plpy.spiexceptions
 """One exception class for each SQLSTATE, such as `errors.UniqueViolation`."""
@@ -29,7 +30,22 @@ def rows(sql: str, *parameters: object) -> list[tuple[Any, ...]]:
 
 def rows_once(sql: str) -> list[tuple[Any, ...]]:
     """For a statement that is not worth keeping prepared."""
-    return _tuples(plpy.execute(sql))
+    return _tuples(execute_once(sql))
+
+
+def execute_once(sql: str) -> Any:
+    """PL/Python's own result, which also describes the columns."""
+    return plpy.execute(sendable(sql))
+
+
+def sendable(sql: str) -> str:
+    """What to give PL/Python, so that the server reads this statement."""
+    return sql if sql.isascii() or _takes_utf8() else in_ascii(sql)
+
+
+@cache
+def _takes_utf8() -> bool:
+    return value("SELECT pg_catalog.getdatabaseencoding()") in ("UTF8", "SQL_ASCII")
 
 
 def row(sql: str, *parameters: object) -> tuple[Any, ...] | None:
@@ -58,7 +74,8 @@ def quote(*names: str) -> str:
 
 
 def literal(text: str) -> str:
-    return str(plpy.quote_literal(text))
+    """Under any standard_conforming_strings. PL/Python's own takes the database to be in UTF8."""
+    return "E" * ("\\" in text) + "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def sqlstate_of(error: Any) -> str:
@@ -121,7 +138,9 @@ def _execute(sql: str, parameters: tuple[object, ...]) -> Any:
 
 def _prepare(sql: str, count: int) -> Any:
     casts = {int(number): type_ for number, type_ in reversed(_CAST.findall(sql))} if count else {}
-    return plpy.prepare(sql, [casts.get(number, "text") for number in range(1, count + 1)])
+    return plpy.prepare(
+        sendable(sql), [casts.get(number, "text") for number in range(1, count + 1)]
+    )
 
 
 _prepared = lru_cache(maxsize=512)(_prepare)
