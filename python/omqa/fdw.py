@@ -15,7 +15,7 @@ from omqa.client.database import as_error
 from omqa.client.foreign.backend import ThisBackend, find_codec
 from omqa.client.foreign.remote import Remotes
 from omqa.client.foreign.schema import definitions
-from omqa.client.foreign.table import Column, Condition, ForeignTable
+from omqa.client.foreign.table import ColumnIn, ForeignColumn, ForeignTable
 from omqa.errors import Message, OmqaError
 
 _BYTES_PER_COLUMN = 50
@@ -47,19 +47,19 @@ def _reported() -> Iterator[None]:
         _log(logging.ERROR, error.message, error.hint, error.detail)
 
 
-def _conditions(quals: list[Any]) -> Iterator[Condition]:
+def _conditions(quals: list[Any]) -> Iterator[ColumnIn]:
     for qual in quals:
         if qual.operator == "=":
-            yield Condition(qual.field_name, [qual.value])
+            yield ColumnIn(qual.field_name, [qual.value])
         elif qual.operator == _IN_LIST and isinstance(qual.value, list):
-            yield Condition(qual.field_name, qual.value)
+            yield ColumnIn(qual.field_name, qual.value)
 
 
 class Wrapper(ForeignDataWrapper):  # type: ignore[misc]
     def __init__(self, options: Mapping[str, str], definitions: Mapping[str, Any]):
         self._options = options
         self._columns = [
-            Column(name, column.type_name, column.options.get("variable", name))
+            ForeignColumn(name, column.type_name, column.options.get("variable", name))
             for name, column in definitions.items()
         ]
 

@@ -14,7 +14,7 @@ from omqa.client.demo import EXAMPLE
 from omqa.client.foreign.backend import Backend
 from omqa.client.foreign.remote import ConnectionLost, Remotes
 from omqa.client.foreign.schema import definitions, table_names
-from omqa.client.foreign.table import Column, Condition, ForeignTable
+from omqa.client.foreign.table import ColumnIn, ForeignColumn, ForeignTable
 from omqa.client.throwaway import Server
 from omqa.core.atoms import Predicate
 from omqa.errors import BadValue, NotPermitted, UnknownName
@@ -90,7 +90,7 @@ def remotes(backend):
 @pytest.fixture
 def table(remotes, options):
     def table(query, *names, type="text", **more):
-        columns = [Column(name, type, name) for name in names]
+        columns = [ForeignColumn(name, type, name) for name in names]
         return ForeignTable(remotes, {**options, "query": query, **more}, columns)
 
     return table
@@ -101,7 +101,7 @@ def short(rows):
 
 
 def scan(table, **equal):
-    conditions = [Condition(column, values) for column, values in equal.items()]
+    conditions = [ColumnIn(column, values) for column, values in equal.items()]
     return short(row.values() for row in table.scan(conditions))
 
 
@@ -129,7 +129,7 @@ def test_binding_a_value_loses_no_row(table, query):
     rows = list(notes.scan([]))
     assert {"O'Neil", "42", "chat", "7", "Katze", "1999", "2020-01-31"} < {row["y"] for row in rows}
     for value in {row["y"] for row in rows} | {"absent", "", "<", "a b"}:
-        assert notes.bindings([Condition("y", [value])]) == [{"y": {"text": value}}]
+        assert notes.bindings([ColumnIn("y", [value])]) == [{"y": {"text": value}}]
         assert scan(notes, y=[value]) == short(r.values() for r in rows if r["y"] == value), value
     assert scan(notes, x=[f"{SKY}ada"], y=["chat", None, "chat"]) == [("ada", "chat")]
     assert scan(notes, y=[None]) == []
@@ -145,14 +145,14 @@ def test_what_binding_would_change_is_not_pushed(table):
         table(NOTES, "y", options='{"terms": "ntriples"}'),
         table(NOTES, "y", type="integer"),
     ):
-        assert unsafe.bindings([Condition("y", ["42"])]) == [{}]
+        assert unsafe.bindings([ColumnIn("y", ["42"])]) == [{}]
         assert unsafe.lookups() == []
 
 
 def test_estimates_and_batches(table):
     chain = table("q(?x, ?y) :- next(?x, ?y)", "x", "y", fetch_size="700")
     assert chain.estimate([]) == 5000
-    assert chain.estimate([Condition("x", [f"{SKY}n1", f"{SKY}n2"])]) == 2
+    assert chain.estimate([ColumnIn("x", [f"{SKY}n1", f"{SKY}n2"])]) == 2
     first, second = chain.scan([]), chain.scan([])
     assert sum(a == b for a, b in zip(first, second, strict=True)) == 5000
 
@@ -216,7 +216,7 @@ def test_a_lost_connection_gives_no_second_snapshot(remote, backend, table):
 
 def test_nothing_is_pushed_where_equality_may_be_another(backend, table):
     backend.has_plain_equality.return_value = False
-    condition = Condition("y", ["chat"])
+    condition = ColumnIn("y", ["chat"])
     assert (table(NOTES, "y").bindings([condition]), table(NOTES, "y").lookups()) == ([{}], [])
     promised = table(NOTES, "y", plain_equality="true")
     assert promised.bindings([condition]) == [{"y": {"text": "chat"}}]

@@ -14,7 +14,7 @@ _ATTRIBUTE = r"IMMUTABLE|STABLE|VOLATILE|STRICT|CALLED|SECURITY|PARALLEL|COST|RO
 _RETURNS = re.compile(rf"RETURNS (SETOF )?(.+?)(?= (?:{_ATTRIBUTE})\b|$)", re.IGNORECASE)
 
 
-class Column(NamedTuple):
+class Declaration(NamedTuple):
     name: str
     type: str
 
@@ -24,14 +24,14 @@ class Signature:
     """
     >>> f = read_signature("CREATE FUNCTION f(a text DEFAULT ',') RETURNS SETOF int STABLE")
     >>> f.name, f.parameters, f.result, f.is_set, f.attributes
-    ('f', (Column(name='a', type='text'),), 'int', True, 'STABLE')
+    ('f', (Declaration(name='a', type='text'),), 'int', True, 'STABLE')
     """
 
     name: str
-    parameters: tuple[Column, ...]
+    parameters: tuple[Declaration, ...]
     result: str
     """The type after RETURNS [SETOF]; empty where `columns` describes the result."""
-    columns: tuple[Column, ...]
+    columns: tuple[Declaration, ...]
     is_set: bool
     attributes: str
 
@@ -65,10 +65,10 @@ def _split_list(text: str) -> tuple[list[str], str]:
     return [item for item in items if item], text[start:].strip()
 
 
-def _columns(declared: list[str], mode: str) -> Iterator[Column]:
+def _columns(declared: list[str], mode: str) -> Iterator[Declaration]:
     for item in declared:
         match = _PARAMETER.fullmatch(item)
         if not match:
             raise SetupError(f"a parameter of a Python function needs a name: {item}")
         if (match[1] or "IN").upper() == mode:
-            yield Column(match[2].strip('"'), match[3])
+            yield Declaration(match[2].strip('"'), match[3])

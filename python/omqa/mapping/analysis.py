@@ -62,8 +62,8 @@ def analyse(sql: str, columns_of: ColumnsOf) -> Analysis | None:
         tree = sqlglot.parse_one(sql, dialect="postgres")
         reader = _Reader(columns_of)
         outputs = [_expression(value) for _, value in reader.select(tree)]
-        conditions = [_expression(each) for each in reader.conditions]
-        is_plain = not conditions and all(each.is_column for each in outputs)
+        conditions = [_expression(test) for test in reader.conditions]
+        is_plain = not conditions and all(output.is_column for output in outputs)
         rewritten = None if is_plain else _written(tree)
     except (_Opaque, sqlglot.errors.SqlglotError, RecursionError):
         return None
@@ -105,7 +105,7 @@ class _Reader:
         tests += [where.this] if (where := query.args.get("where")) else []
         self.conditions += [_resolved(part, scope) for test in tests for part in _conjuncts(test)]
         return [
-            (each.alias_or_name, _resolved(each.unalias(), scope)) for each in query.expressions
+            (value.alias_or_name, _resolved(value.unalias(), scope)) for value in query.expressions
         ]
 
     def _joins(self, node: exp.Expr, scope: Scope) -> Iterator[exp.Expr]:

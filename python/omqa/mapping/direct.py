@@ -27,7 +27,7 @@ class ForeignKey(NamedTuple):
     has_same_types: bool
 
 
-class Table(NamedTuple):
+class SchemaTable(NamedTuple):
     schema: str
     name: str
     columns: Sequence[str]
@@ -37,20 +37,20 @@ class Table(NamedTuple):
     """False for views and foreign tables."""
 
 
-def direct_mapping(table: Table, tables: ByName[str, Table], base: str) -> Mapping:
+def direct_mapping(table: SchemaTable, tables: ByName[str, SchemaTable], base: str) -> Mapping:
     name = base + iri_safe(table.name)
     subject = _row(table, base)
     patterns = [triple(subject, constant(iri(RDF_TYPE)), constant(iri(name)))]
-    for each in table.columns:
-        value = column(quoted(each))
-        patterns.append(triple(subject, constant(iri(f"{name}#{iri_safe(each)}")), value))
+    for column_name in table.columns:
+        value = column(quoted(column_name))
+        patterns.append(triple(subject, constant(iri(f"{name}#{iri_safe(column_name)}")), value))
     references = []
     for key in table.foreign_keys:
         link = constant(iri(f"{name}#ref-{';'.join(map(iri_safe, key.columns))}"))
         parent = tables[key.table]
         own = dict(zip(key.referenced, key.columns, strict=True))
         if key.has_same_types and own.keys() == set(parent.primary_key):
-            columns = tuple(quoted(own[each]) for each in parent.primary_key)
+            columns = tuple(quoted(own[key_column]) for key_column in parent.primary_key)
             patterns.append(triple(subject, link, _row(parent, base)._replace(columns=columns)))
         else:
             joins = tuple((quoted(mine), quoted(theirs)) for theirs, mine in own.items())
@@ -60,17 +60,17 @@ def direct_mapping(table: Table, tables: ByName[str, Table], base: str) -> Mappi
     return Mapping(label, _source(table), tuple(patterns), tuple(references), is_table=True)
 
 
-def _row(table: Table, base: str) -> TermMap:
+def _row(table: SchemaTable, base: str) -> TermMap:
     if not table.primary_key:
         columns = ["tableoid", "ctid"] if table.has_row_ids else ['"whole row"']
         parts = [f"{iri_safe(table.schema)}/{iri_safe(table.name)}/", *"/" * len(columns)]
         return template(parts, columns, BLANK)
-    first, *rest = (f"{iri_safe(each)}=" for each in table.primary_key)
-    parts = [f"{base}{iri_safe(table.name)}/{first}", *(f";{each}" for each in rest), ""]
+    first, *rest = (f"{iri_safe(name)}=" for name in table.primary_key)
+    parts = [f"{base}{iri_safe(table.name)}/{first}", *(f";{part}" for part in rest), ""]
     return template(parts, list(map(quoted, table.primary_key)), IRI)
 
 
-def _source(table: Table) -> str:
+def _source(table: SchemaTable) -> str:
     identity = (
         "tableoid, ctid" if table.has_row_ids else 'omqa_internal.any_text(t.*) AS "whole row"'
     )

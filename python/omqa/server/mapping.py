@@ -21,7 +21,7 @@ from omqa.store.mapping_schemas import schema_tables
 from omqa.store.mapping_sources import Prober, blamed_on
 from omqa.store.mapping_tables import Registry
 from omqa.store.mapping_upkeep import settle
-from omqa.store.mappings import Loaded, Row, load_mappings, lock_mappings
+from omqa.store.mappings import Loaded, MappingRow, load_mappings, lock_mappings
 from omqa.store.prefixes import add_prefixes, read_prefixes
 from omqa.store.snapshot import open_snapshot
 from omqa.syntax.document import Document
@@ -198,7 +198,7 @@ def listing() -> Iterator[tuple[object, ...]]:
             yield catalog.name_of(schema), row.name, document, target, shown, *flags
 
 
-def _source_now(row: Row, loaded: Loaded) -> str | None:
+def _source_now(row: MappingRow, loaded: Loaded) -> str | None:
     """What is really read, if a table or column has been renamed since the source was written."""
     source = row.sources[0]
     tables = [loaded.tables[key] for key in source.tables]

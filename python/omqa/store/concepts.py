@@ -89,7 +89,7 @@ def concept_rows(
     ):
         if number in predicates:
             classes[image].append(local_name(predicates[number].name))
-    names = {image: "|".join(sorted(each)) for image, each in classes.items()}
+    names = {image: "|".join(sorted(members)) for image, members in classes.items()}
     for arity, images in _images_by_arity(schema).items():
         columns = tables.shared_location(arity, 0).columns
         listed = ", ".join(columns)
@@ -113,17 +113,17 @@ def _leaders(class_sets: Iterable[list[int]]) -> dict[int, int]:
     """Union-find: for each class, the least of those that shared terms connect it to."""
     parents: dict[int, int] = {}
 
-    def find(each: int) -> int:
-        while (parent := parents.setdefault(each, each)) != each:
-            parents[each] = parents[parent]
-            each = parents[each]
-        return each
+    def find(member: int) -> int:
+        while (parent := parents.setdefault(member, member)) != member:
+            parents[member] = parents[parent]
+            member = parents[member]
+        return member
 
     for classes in class_sets:
         checkpoint()
         roots = set(map(find, classes))
         parents.update(dict.fromkeys(roots, min(roots)))
-    return {each: find(each) for each in parents}
+    return {member: find(member) for member in parents}
 
 
 def _images_by_arity(schema: str) -> dict[int, str]:
@@ -139,7 +139,7 @@ def _images_by_arity(schema: str) -> dict[int, str]:
                 list(columns),
             )
         )
-    return {arity: " UNION ALL ".join(each) for arity, each in queries.items()}
+    return {arity: " UNION ALL ".join(parts) for arity, parts in queries.items()}
 
 
 def _make_equal(table: str, columns: list[str], wanted: str, *parameters: object) -> None:

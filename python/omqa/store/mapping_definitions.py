@@ -61,7 +61,7 @@ def _joined(
         for at, term in enumerate(pattern.terms, start=1):
             for name in term.columns:
                 position(name, at == len(pattern.terms))
-    columns = ", ".join(f"{each} AS c{number}" for each, number in selected.items()) or "1"
+    columns = ", ".join(f"{value} AS c{number}" for value, number in selected.items()) or "1"
     tests = " AND ".join(f"{column(a, False)} = {column(b, True)}" for a, b in reference.joins)
     sides = f"({child.source.sql}) child, ({parent.source.sql}) parent"
     sql = f"SELECT {columns} FROM {sides} WHERE {tests}"

@@ -12,7 +12,7 @@ from omqa.core.atoms import TRIPLE, Predicate
 from omqa.mapping.export import names_query, read_names
 from omqa.store import spi
 from omqa.store.mapping_sources import blamed_on
-from omqa.store.mappings import Loaded, Row
+from omqa.store.mappings import Loaded, MappingRow
 from omqa.store.search_path import rows_under_callers_path
 
 Names = tuple[Predicate, ...]
@@ -56,14 +56,14 @@ def keep_names(schema: str, loaded: Loaded, reread: Callable[[str], bool]) -> No
             )
 
 
-def _naming_rows(loaded: Loaded) -> Iterator[Row]:
+def _naming_rows(loaded: Loaded) -> Iterator[MappingRow]:
     for row in loaded.rows:
         patterns = (pattern for _, patterns in row.definition.views for pattern in patterns)
         if any(pattern.predicate == TRIPLE for pattern in patterns):
             yield row
 
 
-def _read(row: Row, loaded: Loaded) -> Sequence[Predicate]:
+def _read(row: MappingRow, loaded: Loaded) -> Sequence[Predicate]:
     own = [
         assertion
         for assertion in loaded.mappings.assertions

@@ -3,7 +3,7 @@
 import json
 
 from omqa.errors import UnknownName
-from omqa.mapping.direct import ForeignKey, Table
+from omqa.mapping.direct import ForeignKey, SchemaTable
 from omqa.store import spi
 
 _NAMES = """ARRAY(
@@ -28,11 +28,11 @@ SELECT omqa_internal.describe_relation($1::oid) AS description,
     FROM pg_constraint
     WHERE conrelid = $1::oid AND contype = 'f' AND conparentid = 0) AS foreign_keys"""
 
-# Equal values of these types are spelled alike, whichever table holds them.
-_SPELLED_ALIKE = [{"int2", "int4", "int8"}, {"text", "varchar"}, {"uuid"}, {"date"}, {"numeric"}]
+# Equal values of these types have the same lexical form, whichever table holds them.
+_WRITTEN_ALIKE = [{"int2", "int4", "int8"}, {"text", "varchar"}, {"uuid"}, {"date"}, {"numeric"}]
 
 
-def schema_tables(schema: str) -> tuple[list[Table], dict[str, Table]]:
+def schema_tables(schema: str) -> tuple[list[SchemaTable], dict[str, SchemaTable]]:
     """Its tables and views; and those with the ones that they reference, by id."""
     namespace = spi.value("SELECT oid FROM pg_namespace WHERE nspname::text = $1", schema)
     if namespace is None:
@@ -40,30 +40,30 @@ def schema_tables(schema: str) -> tuple[list[Table], dict[str, Table]]:
     own = spi.column(_OWN, namespace)
     rows = {oid: spi.rows(_TABLE, oid)[0] for oid in own}
     links = {oid: json.loads(rows[oid][2] or "[]") for oid in own}
-    for _, parent, *_ in (link for each in links.values() for link in each):
+    for _, parent, *_ in (link for keys in links.values() for link in keys):
         rows[parent] = rows.get(parent) or spi.rows(_TABLE, parent)[0]
     described = {oid: json.loads(row[0]) for oid, row in rows.items()}
-    types = {oid: {name: t for name, t, _ in each["columns"]} for oid, each in described.items()}
+    types = {oid: {name: t for name, t, _ in table["columns"]} for oid, table in described.items()}
 
     def key(
         oid: str, columns: list[str], parent: str, theirs: list[str], valid: bool
     ) -> ForeignKey:
         pairs = [(types[oid][a], types[parent][b]) for a, b in zip(columns, theirs, strict=True)]
         are_alike = all(
-            any({a[0], b[0]} <= alike for alike in _SPELLED_ALIKE) and not (a[2] or b[2])
+            any({a[0], b[0]} <= alike for alike in _WRITTEN_ALIKE) and not (a[2] or b[2])
             for a, b in pairs
         )
         return ForeignKey(columns, parent, theirs, valid and are_alike)
 
     tables = {
-        oid: Table(
-            each["schema"],
-            each["name"],
+        oid: SchemaTable(
+            table["schema"],
+            table["name"],
             list(types[oid]),
             rows[oid][1] or (),
             [key(oid, *link) for link in links.get(oid, ())],
-            each["has_row_ids"],
+            table["has_row_ids"],
         )
-        for oid, each in described.items()
+        for oid, table in described.items()
     }
     return [tables[oid] for oid in own], tables

@@ -17,7 +17,7 @@ from omqa.store.mapping_tables import Registered, read_tables
 from omqa.store.search_path import leave_path, under_callers_path
 
 
-class Row(NamedTuple):
+class MappingRow(NamedTuple):
     number: int
     name: str
     has_triggers: bool
@@ -33,7 +33,7 @@ class Row(NamedTuple):
 
 
 class Loaded(NamedTuple):
-    rows: list[Row]
+    rows: list[MappingRow]
     tables: dict[str, Registered]
     mappings: Mappings
 
@@ -50,7 +50,7 @@ def load_mappings(schema: str, *, may_run_sources: bool = False) -> Loaded:
         checkpoint()
         views = read_definition(text).views
         current = tuple((_followed(source, tables), patterns) for source, patterns in views)
-        rows.append(Row._make((*fields, Definition(current))))
+        rows.append(MappingRow._make((*fields, Definition(current))))
     mappings = Mappings(
         ((row.name, row.definition) for row in rows),
         {key: table.mapped for key, table in tables.items()},
@@ -151,7 +151,9 @@ def selection_of(assertion: Assertion) -> Counter | None:
 
 
 def counters_of(
-    rows: Iterable[Row], mappings: Mappings, counter_of: Callable[[Assertion], Counter | None]
+    rows: Iterable[MappingRow],
+    mappings: Mappings,
+    counter_of: Callable[[Assertion], Counter | None],
 ) -> defaultdict[str, dict[str, Counter]]:
     """Those of the mappings that want triggers, by table and key."""
     names = {row.name for row in rows if row.has_triggers}

@@ -44,7 +44,7 @@ def fact_tables(schema: str) -> list[tuple[str, str, tuple[str, ...]]]:
     """Each table's qualified name, its rows' predicate as SQL, and its columns of terms."""
     arities = spi.column(f"SELECT DISTINCT arity FROM {schema}.predicates")
     shared = [shared_location(arity, 0) for arity in sorted({1, 2, 3, *arities})]
-    return [(f"{schema}.{each.table}", PREDICATE_COLUMN, each.columns) for each in shared] + [
+    return [(f"{schema}.{place.table}", PREDICATE_COLUMN, place.columns) for place in shared] + [
         (spi.quote(schema, table), str(number), _NAMED_TABLES[2][1])
         for number, table in own_tables(schema).items()
     ]

@@ -159,7 +159,7 @@ def _build(kb: str, prefix: str) -> Working:
         tables = Tables(spi, prefix, _temporary_tables(prefix).keys() - {f"{prefix}_state"})
         snapshot = open_snapshot(kb)
         structure = snapshot.structure_version
-        axioms = [each for document in snapshot.documents().values() for each in document]
+        axioms = [axiom for document in snapshot.documents().values() for axiom in document]
         sizes = _copy(snapshot, tables)
         tables.index()
         after = open_snapshot(kb)
@@ -192,7 +192,7 @@ def _copy(snapshot: Snapshot, tables: Tables) -> dict[Predicate, int]:
             f" SELECT 0, {ASSERTED}, * FROM ({found}) AS found RETURNING *)"
         )
         counts.append(f"SELECT predicate, count(*) FROM copied{arity} GROUP BY 1")
-        mentioned += [f"SELECT {each} FROM {tables.facts(arity)}" for each in column_names(arity)]
+        mentioned += [f"SELECT {name} FROM {tables.facts(arity)}" for name in column_names(arity)]
     if not sources:
         return {}
     statement = f"WITH {', '.join(steps)} {' UNION ALL '.join(counts)}"
@@ -221,7 +221,7 @@ def _stored_facts(snapshot: Snapshot, tables: Tables) -> dict[int, list[str]]:
         else:
             shared[name, columns][stored] = number
     for (name, columns), numbers in shared.items():
-        theirs, ours = (",".join(map(str, each)) for each in (numbers, numbers.values()))
+        theirs, ours = (",".join(map(str, side)) for side in (numbers, numbers.values()))
         sources[len(columns)].append(
             f"SELECT number, {', '.join(columns)} FROM {name} JOIN"
             f" unnest('{{{theirs}}}'::bigint[], '{{{ours}}}'::int[])"
@@ -256,8 +256,8 @@ def _mapped_facts(snapshot: Snapshot, tables: Tables, sources: dict[int, list[st
 
 def spelled_rows(relation: Relation) -> str:
     """The relation as two arrays a row: `texts` and `tags`."""
-    texts = [each.encoding.text(each.of("r")) for each in relation.outputs]
-    tags = [each.encoding.tag(each.of("r")) for each in relation.outputs]
+    texts = [output.encoding.text(output.of("r")) for output in relation.outputs]
+    tags = [output.encoding.tag(output.of("r")) for output in relation.outputs]
     columns = [
         exp.Collate(
             this=exp.cast(exp.Array(expressions=values), "text[]", dialect="postgres"),

@@ -12,13 +12,13 @@ from omqa.core.namespaces import local_name
 _NAME_BYTES = 63
 
 
-class Definition(NamedTuple):
+class ImportedTable(NamedTuple):
     name: str
     columns: tuple[str, ...]
     options: dict[str, str]
 
 
-def definitions(remotes: Remotes, options: Mapping[str, str], kb: str) -> list[Definition]:
+def definitions(remotes: Remotes, options: Mapping[str, str], kb: str) -> list[ImportedTable]:
     with remotes.open(options, kb) as remote:
         predicates = [Predicate(*row) for row in remote.rows("omqa_predicates") if row[1] > 0]
     tables = []
@@ -26,7 +26,7 @@ def definitions(remotes: Remotes, options: Mapping[str, str], kb: str) -> list[D
         columns = _columns(predicate.arity)
         variables = ", ".join(f"?{column}" for column in columns)
         query = f"q({variables}) :- <{predicate.name}>({variables})"
-        tables.append(Definition(name, columns, {"kb": kb, "query": query}))
+        tables.append(ImportedTable(name, columns, {"kb": kb, "query": query}))
     return tables
 
 

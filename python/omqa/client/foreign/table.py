@@ -21,7 +21,7 @@ ROWS_PER_CALL = 200
 _CUTTING_TYPES = {"name": 63, '"char"': 1}
 
 
-class Column(NamedTuple):
+class ForeignColumn(NamedTuple):
     name: str
     type: str
     variable: str
@@ -32,7 +32,7 @@ class Column(NamedTuple):
         return self.type == "text"
 
 
-class Condition(NamedTuple):
+class ColumnIn(NamedTuple):
     """The column equals one of the values."""
 
     column: str
@@ -50,7 +50,9 @@ class _Shape(NamedTuple):
 
 
 class ForeignTable:
-    def __init__(self, remotes: Remotes, options: Mapping[str, str], columns: Sequence[Column]):
+    def __init__(
+        self, remotes: Remotes, options: Mapping[str, str], columns: Sequence[ForeignColumn]
+    ):
         if "query" not in options:
             raise BadValue(
                 'the foreign table has no option "query"',
@@ -66,7 +68,7 @@ class ForeignTable:
         self._promises_plain_equality = _switch(options, "plain_equality")
         self._shape: _Shape | None = None
 
-    def estimate(self, conditions: Iterable[Condition]) -> int:
+    def estimate(self, conditions: Iterable[ColumnIn]) -> int:
         bindings = self.bindings(conditions)
         if bindings == [{}]:
             return max(1, round(self._described().rows))
@@ -78,7 +80,7 @@ class ForeignTable:
         """The columns that a join may give values to, and what one such call costs in rows."""
         return [((column,), ROWS_PER_CALL) for column in self._bindable()]
 
-    def bindings(self, conditions: Iterable[Condition]) -> list[dict[str, Any]]:
+    def bindings(self, conditions: Iterable[ColumnIn]) -> list[dict[str, Any]]:
         """Values of `bind` whose answers are disjoint and cover the rows that may match."""
         bindable = self._bindable()
         choices: dict[str, list[object]] = {}
@@ -93,12 +95,12 @@ class ForeignTable:
             for values in product(*choices.values())
         ]
 
-    def explain(self, conditions: Iterable[Condition]) -> Iterator[str]:
+    def explain(self, conditions: Iterable[ColumnIn]) -> Iterator[str]:
         yield f"query: {self._query}"
         for bind in filter(None, self.bindings(conditions)):
             yield f"bind: {json.dumps(bind, ensure_ascii=False)}"
 
-    def scan(self, conditions: Iterable[Condition]) -> Iterator[dict[str, str | None]]:
+    def scan(self, conditions: Iterable[ColumnIn]) -> Iterator[dict[str, str | None]]:
         """The caller checks the conditions again."""
         positions = self._described().positions
         narrow = [column for column in self._columns if column.type in _CUTTING_TYPES]
@@ -146,7 +148,7 @@ class ForeignTable:
         return float(kb.value("omqa_estimate", self._query, options=self._query_options, bind=bind))
 
 
-def _position(column: Column, variables: Sequence[str]) -> int:
+def _position(column: ForeignColumn, variables: Sequence[str]) -> int:
     if column.variable not in variables:
         raise UnknownName(
             f'the query has no answer variable "{column.variable}" for the column "{column.name}"',
@@ -177,6 +179,6 @@ def _switch(options: Mapping[str, str], name: str) -> bool:
     return text.lower() in ("true", "on")
 
 
-def _check_fits(value: str | None, column: Column) -> None:
+def _check_fits(value: str | None, column: ForeignColumn) -> None:
     if value and len(value.encode()) > _CUTTING_TYPES[column.type]:
         raise BadValue(f'a value is too long for the column "{column.name}" of type {column.type}')
