@@ -42,6 +42,17 @@ _MARK_OUTDATED = _FOR_EACH_FUNCTION.format(
 _DROP_OUTDATED = _FOR_EACH_FUNCTION.format(
     test="'omqa.is_outdated=on' = ANY (proconfig)", command="DROP ROUTINE %s"
 )
+# The event triggers would run on functions that are half replaced.
+_SWITCH_EVENT_TRIGGERS = """DO $do$ DECLARE
+  switched name;
+BEGIN
+  FOR switched IN
+    SELECT evtname FROM pg_event_trigger JOIN pg_proc p ON p.oid = evtfoid
+    WHERE pronamespace = 'omqa_internal'::regnamespace
+  LOOP
+    EXECUTE format('ALTER EVENT TRIGGER %I {}', switched);
+  END LOOP;
+END $do$;"""
 # The script finds the extension's schema first, where any user may have put a function.
 _PIN = "SET LOCAL search_path = pg_catalog, pg_temp;"
 _UNPIN = "SET LOCAL search_path = @extschema@, pg_temp;"
@@ -65,9 +76,9 @@ def update_script(written: Path) -> str:
     current = list(statements(install_script()))
     steps = [
         before,
-        *(_PIN, _DROP_INTERNAL, _MARK_OUTDATED, _UNPIN),
+        *(_PIN, _SWITCH_EVENT_TRIGGERS.format("DISABLE"), _DROP_INTERNAL, _MARK_OUTDATED, _UNPIN),
         *_redefinitions(current),
-        *(_PIN, _DROP_OUTDATED, _UNPIN),
+        *(_PIN, _DROP_OUTDATED, _SWITCH_EVENT_TRIGGERS.format("ENABLE ALWAYS"), _UNPIN),
         *filter(_ABOUT_FUNCTION.match, current),
         after,
         _FINISH,
