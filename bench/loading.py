@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -12,7 +13,6 @@ from time import perf_counter, sleep
 from typing import NamedTuple
 
 from bench.terminology import NAMESPACE, parent_of, terminology
-from bench.timing import print_table
 from bench.workloads import SHARED
 from omqa.client.throwaway import Server
 
@@ -131,18 +131,19 @@ def _private_kilobytes(process: int) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--classes", type=int, default=350_000, help="of the generated ontology")
-    parser.add_argument("--only", default="", help="the cases with this text in their title")
+    parser.add_argument(
+        "--only", default="", help="a regular expression for the titles of the cases"
+    )
     arguments = parser.parse_args()
     with Server() as server:
         with server.connect() as db:
             db.execute("CREATE EXTENSION omqa CASCADE")
-        cases = _cases(server.folder, max(1000, arguments.classes))
-        rows = [_measure(server, case) for case in cases if arguments.only in case.title]
-    print_table(
-        "Loading ontologies: seconds (and CPU seconds)",
-        ["Ontology", "Loaded", "omqa load", "Backend's MB", "First answer", "One more axiom"],
-        rows,
-    )
+        print("Seconds (and CPU seconds), and the most private memory of the loading backend.\n")
+        print("| Ontology | Loaded | `omqa load` | MB | First answer | One more axiom |")
+        print("|---|---|--:|--:|--:|--:|")
+        for case in _cases(server.folder, max(1000, arguments.classes)):
+            if re.search(arguments.only, case.title):
+                print(f"| {' | '.join(_measure(server, case))} |", flush=True)
 
 
 if __name__ == "__main__":
