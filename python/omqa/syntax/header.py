@@ -41,6 +41,6 @@ def _read_header_triples(document: Document) -> None:
             elif predicate == OWL + "imports" or (
                 predicate == RDF_TYPE and str(quad.object) == f"<{OWL}Ontology>"
             ):
-                graph.add(predicate, [parser.key(quad.subject)], [parser.key(quad.object)])
+                graph.add(parser.key(quad.subject), predicate, parser.key(quad.object))
     for _ in read_axioms(graph, document):
         pass

@@ -5,7 +5,7 @@ on blank nodes. Terms are keys, as in `omqa.syntax.facts`.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
 from omqa import limits
@@ -75,7 +75,10 @@ class Graph:
         self._path: set[str] = set()
         self._iris: dict[str, Const] = {}
 
-    def add(self, predicate: str, subjects: Sequence[str], values: Iterable[str]) -> None:
+    def add(self, subject: str, predicate: str, value: str) -> None:
+        self.add_all(predicate, [subject], [value])
+
+    def add_all(self, predicate: str, subjects: list[str], values: Iterable[str]) -> None:
         """One triple for each subject, with the value at the same place."""
         if predicate in (FIRST, REST):
             for subject, value in zip(subjects, values, strict=False):

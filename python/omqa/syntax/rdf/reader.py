@@ -122,12 +122,12 @@ def _facts(classes: Grouped, properties: Grouped, graph: Graph) -> Batch:
     batch: Batch = {}
     for name, members in classes.items():
         if name in SCHEMA_TYPES:
-            graph.add(RDF_TYPE, members, repeat(name))
+            graph.add_all(RDF_TYPE, members, repeat(name))
         else:
             batch[Predicate(name, 1)] = members
     for name, keys in properties.items():
         if name in SCHEMA_PREDICATES or (name == RDF_TYPE and any(map(is_blank, keys[1::2]))):
-            graph.add(name, keys[::2], keys[1::2])
+            graph.add_all(name, keys[::2], keys[1::2])
         else:
             batch[Predicate(name, 2)] = keys
     return batch
