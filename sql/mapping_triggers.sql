@@ -88,8 +88,8 @@ BEGIN
     RETURN NULL;
   END IF;
   RETURN (
-    SELECT json_object_agg(id, unmet_keys ORDER BY id) FROM omqa_internal.unmet_tests
-    WHERE kb_schema = of_schema);
+    SELECT coalesce(json_object_agg(id, unmet_keys ORDER BY id), '{}')
+    FROM omqa_internal.unmet_tests WHERE kb_schema = of_schema);
 END $$;
 
 CREATE VIEW omqa_internal.examined_tests WITH (security_barrier) AS

@@ -337,6 +337,17 @@ def test_later_rows_do_no_more_work(kb):
     assert value(kb, f"{function} 't'::regclass") == "BEGIN RETURN NULL; END"
 
 
+def test_a_writer_that_commits_after_a_later_one(db, connect):
+    """Only the list of open transactions tells the two snapshots apart."""
+    start(db)
+    early = connect()
+    early.execute("BEGIN; INSERT INTO t VALUES (2, 101)")
+    db.execute("INSERT INTO t VALUES (3, 3)")
+    assert is_left_out(db)
+    early.execute("COMMIT")
+    assert column(db, QUERY) == ["101"]
+
+
 def test_a_note_outlasts_the_rollback_of_another_writer_s(db, connect):
     start(db)
     first, second = connect(), connect()

@@ -16,10 +16,14 @@ from omqa.store.mappings import Loaded, counters_of, load_mappings, selection_of
 
 _MOST_CACHED = 16
 
+# Two equal snapshots show the same rows, unless the transaction has written. A standby's snapshot
+# does not list the transactions that are open.
 _CHANGES = f"""
 SELECT (SELECT string_agg(token::text, '' ORDER BY token) FROM omqa_internal.mapped_changes) AS ddl,
   (SELECT string_agg(({NEWEST_NAMES})::text, '' ORDER BY id)
-    FROM omqa_internal.mapped_relations WHERE kb_schema = $1) AS names"""
+    FROM omqa_internal.mapped_relations WHERE kb_schema = $1) AS names,
+  CASE WHEN pg_current_xact_id_if_assigned() IS NULL AND NOT pg_is_in_recovery()
+    THEN pg_current_snapshot()::text END AS snapshot"""
 _HAS_WATCHES = """
 SELECT EXISTS (
   SELECT FROM pg_proc WHERE proname ^@ 'watch_' AND pronamespace = to_regnamespace($1))"""
@@ -50,13 +54,16 @@ class _Cached(NamedTuple):
     has_watches: bool
     unmet: str | None = None
     knowing_empty: Mapped | None = None
+    snapshot: str | None = None
+    """One in which `unmet` was found to hold."""
 
 
 _cache: dict[tuple[str, str], _Cached] = {}
 
 
 def open_mappings(schema: str, revision: Hashable, role: str) -> Mapped:
-    structure = (revision, spi.row(_CHANGES, schema))
+    *changes, snapshot = spi.rows(_CHANGES, schema)[0]
+    structure = (revision, *changes)
     cached = _cache.get((schema, role))
     if cached is None or cached.assuming_rows.structure_version != structure:
         if len(_cache) >= _MOST_CACHED:
@@ -66,13 +73,18 @@ def open_mappings(schema: str, revision: Hashable, role: str) -> Mapped:
         mapped = Mapped(loaded, structure, warnings, frozenset())
         cached = _cache[schema, role] = _Cached(mapped, spi.value(_HAS_WATCHES, schema))
     mapped = cached.assuming_rows
-    if not (unmet := cached.has_watches and spi.value(_UNMET, schema)):
-        return mapped
-    if cached.knowing_empty and unmet == cached.unmet:
+    if cached.knowing_empty and snapshot and snapshot == cached.snapshot:
         return cached.knowing_empty
-    empty = frozenset(assertion.predicate for assertion in _empty(mapped.loaded, unmet))
-    knowing_empty = mapped._replace(empty=empty)
-    _cache[schema, role] = cached._replace(unmet=unmet, knowing_empty=knowing_empty)
+    if not cached.has_watches:
+        return mapped
+    unmet = spi.value(_UNMET, schema)
+    if unmet is None:
+        return mapped
+    knowing_empty = cached.knowing_empty
+    if knowing_empty is None or unmet != cached.unmet:
+        empty = frozenset(assertion.predicate for assertion in _empty(mapped.loaded, unmet))
+        knowing_empty = mapped._replace(empty=empty)
+    _cache[schema, role] = _Cached(mapped, True, unmet, knowing_empty, snapshot)
     return knowing_empty
 
 
