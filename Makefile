@@ -52,6 +52,7 @@ lint: $(VENV)/installed-dev
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
+	PYTHONPATH=python $(VENV)/bin/lint-imports --no-cache --no-logo
 
 bench: test-packages $(VENV)/installed-dev
 	@$(PACKAGES) virtuoso-opensource-7-bin

@@ -20,7 +20,16 @@ _ON_WORKLOADS = {
     "conditions": conditions.compare_conditions,
     "writes": conditions.compare_after_writes,
 }
-_BY_THEMSELVES = ("triggers", "recursion", "orderings", "ontologies", "schema", "npd", "dl")
+_BY_THEMSELVES = (
+    "triggers",
+    "recursion",
+    "orderings",
+    "ontologies",
+    "schema",
+    "npd",
+    "dl",
+    "loading",
+)
 
 
 def main() -> None:

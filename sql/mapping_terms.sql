@@ -127,13 +127,13 @@ CREATE FUNCTION omqa_internal.matched_group(content text, pattern text, number i
 RETURNS text IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
 RETURN (regexp_match(content, pattern))[number];
 
-CREATE FUNCTION omqa_internal.spelled_integer(lexical text) RETURNS bigint
+CREATE FUNCTION omqa_internal.read_integer(lexical text) RETURNS bigint
 IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
 RETURN CASE WHEN lexical !~ '^(0|-?[1-9][0-9]{0,18})$' THEN NULL
   WHEN lexical::numeric BETWEEN -9223372036854775808 AND 9223372036854775807
   THEN lexical::bigint END;
 
-CREATE FUNCTION omqa_internal.spelled_uuid(lexical text) RETURNS uuid
+CREATE FUNCTION omqa_internal.read_uuid(lexical text) RETURNS uuid
 IMMUTABLE STRICT PARALLEL SAFE LANGUAGE sql
 RETURN CASE WHEN lexical ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$' THEN lexical::uuid END;
 

@@ -79,7 +79,7 @@ RETURN 86400 * (
 END $$;
 
 -- Seconds since 1970. A time without a zone is taken to be in UTC. The first two cases are for
--- speed: they leave the usual spellings to PostgreSQL, whose ISO 8601 input no setting changes.
+-- speed: they leave the usual lexical forms to PostgreSQL, whose ISO 8601 input no setting changes.
 CREATE FUNCTION omqa_internal.sparql_moment(lexical text, tag text) RETURNS numeric
 IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE

@@ -94,7 +94,8 @@ END $$;
 
 -- As XPath casts a number to a string: an exponent only for very large and very small floats.
 CREATE FUNCTION omqa_internal.sparql_number_text(value numeric, rank integer) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE
     WHEN rank < 3 OR value = 0 OR (abs(value) >= 1e-6 AND abs(value) < 1e6)
         THEN trim_scale(value)::text

@@ -35,7 +35,8 @@ RETURN CASE WHEN start + count = 'NaN' THEN '' ELSE substr(
 END $$;
 
 CREATE FUNCTION omqa_internal.sparql_percent_encoded(plain text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN plain COLLATE "C" ~ '^[A-Za-z0-9._~-]*$' THEN plain ELSE (
     SELECT string_agg(CASE WHEN letter COLLATE "C" ~ '[A-Za-z0-9._~-]' THEN letter ELSE
         regexp_replace(upper(encode(convert_to(letter, 'UTF8'), 'hex')), '..', '%\&', 'g')
@@ -91,7 +92,8 @@ END $$;
 
 -- What a class escape of XPath matches, as the inside of a bracket expression.
 CREATE FUNCTION omqa_internal.sparql_regex_class(escape text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE lower(left(escape, 2) COLLATE "C") || substr(escape, 3)
     WHEN '\i' THEN '[:alpha:]_:'
     WHEN '\c' THEN '[:alnum:]_:.\-'
@@ -109,7 +111,8 @@ END $$;
 -- An XPath regular expression in PostgreSQL's dialect, or NULL if it is none. Only trying shows
 -- that, so this one function is not parallel safe. The compiler calls it for constant patterns.
 CREATE FUNCTION omqa_internal.sparql_regex(pattern text, flags text) RETURNS text
-IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$
 DECLARE
     result text := CASE WHEN flags ~ 'i' THEN '(?i' ELSE '(?c' END
         || CASE WHEN flags ~ 'm' THEN 'w)' ELSE 's)' END;
@@ -163,7 +166,8 @@ END $$;
 
 -- An XPath replacement string in PostgreSQL's dialect.
 CREATE FUNCTION omqa_internal.sparql_replacement(replacement text, flags text) RETURNS text
-IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$ BEGIN
 RETURN CASE WHEN flags ~ 'q' THEN replace(replacement, '\', '\\')
     WHEN replacement ~ '^([^\\$]|\\[\\$]|\$[0-9])*$' THEN (
         SELECT COALESCE(string_agg(CASE

@@ -25,15 +25,27 @@ RETURNS omqa_internal.sparql_sort_key IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN value IS NULL THEN ROW(9, 0, lexical)::omqa_internal.sparql_sort_key
     ELSE ROW(family, value, '')::omqa_internal.sparql_sort_key END;
 
+-- Whether the database's bytes are in the order of the code points. The planner folds this.
+CREATE FUNCTION omqa_internal.sparql_bytes_are_ordered() RETURNS boolean IMMUTABLE PARALLEL SAFE
+RETURN pg_catalog.getdatabaseencoding() IN ('UTF8', 'LATIN1', 'SQL_ASCII');
+
+-- Elsewhere, this text sorts as the code points do.
+CREATE FUNCTION omqa_internal.sparql_utf8_hex(lexical text) RETURNS text STABLE PARALLEL SAFE
+RETURN pg_catalog.encode(pg_catalog.convert_to(lexical, 'UTF8'), 'hex');
+
 -- Family 9 holds the literals whose values are unknown: other datatypes, and ill-typed ones.
 CREATE FUNCTION omqa_internal.sparql_sort_key(lexical text, tag text)
 RETURNS omqa_internal.sparql_sort_key
-IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$ BEGIN
+IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+DECLARE
+  ordered text := CASE WHEN omqa_internal.sparql_bytes_are_ordered() THEN lexical
+    ELSE omqa_internal.sparql_utf8_hex(lexical) END;
+BEGIN
 RETURN CASE
     WHEN tag = '_:' THEN ROW(1, 0, lexical)::omqa_internal.sparql_sort_key
-    WHEN tag = '<>' THEN ROW(2, 0, lexical)::omqa_internal.sparql_sort_key
+    WHEN tag = '<>' THEN ROW(2, 0, ordered)::omqa_internal.sparql_sort_key
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#string' OR starts_with(tag, '@')
-        THEN ROW(7, 0, lexical)::omqa_internal.sparql_sort_key
+        THEN ROW(7, 0, ordered)::omqa_internal.sparql_sort_key
     WHEN omqa_internal.sparql_rank(tag) IS NOT NULL
         THEN omqa_internal.sparql_valued(3, omqa_internal.sparql_number(lexical, tag), lexical)
     WHEN tag = 'http://www.w3.org/2001/XMLSchema#boolean'
@@ -71,7 +83,8 @@ RETURN CASE WHEN iri NOT IN ('', '<>', '_:') AND NOT starts_with(iri, '@') THEN 
 
 -- A string as an IRI, resolved as in RFC 3986. Without a base it stays as written.
 CREATE FUNCTION omqa_internal.sparql_iri(reference text, base text) RETURNS text
-IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp LANGUAGE plpgsql AS $$
+IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+SET standard_conforming_strings = on LANGUAGE plpgsql AS $$
 DECLARE
     own text[];
     given text[];

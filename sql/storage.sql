@@ -17,6 +17,20 @@ CREATE FUNCTION omqa_internal.term_hash(term text, tag text) RETURNS bigint IMMU
 RETURN pg_catalog.hashtextextended(
   term COLLATE "C", pg_catalog.hashtextextended(tag COLLATE "C", 0));
 
+-- What the dictionary's index of numbers has for a term: the value as written, or NaN for any form
+-- that is not read here. A look-up therefore asks for NaN too, and then compares the terms.
+CREATE FUNCTION omqa_internal.number_key(term text, tag text) RETURNS numeric
+IMMUTABLE PARALLEL SAFE
+RETURN CASE
+  WHEN NOT pg_catalog.starts_with(tag COLLATE "C", 'http://www.w3.org/2001/XMLSchema#') THEN NULL
+  WHEN pg_catalog.substr(tag, 34) COLLATE "C" <> ALL ('{integer, decimal, double, float, long, int,
+    short, byte, nonNegativeInteger, positiveInteger, nonPositiveInteger, negativeInteger,
+    unsignedLong, unsignedInt, unsignedShort, unsignedByte}'::text[]) THEN NULL
+  WHEN pg_catalog.octet_length(term) <= 40
+    AND term COLLATE "C" ~ '^[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?$'
+  THEN term::numeric
+  ELSE 'NaN' END;
+
 CREATE FUNCTION omqa_internal.shared_table(arity int) RETURNS text IMMUTABLE
 RETURN CASE arity WHEN 1 THEN 'class_facts' WHEN 2 THEN 'property_facts'
   ELSE 'facts_' || arity::text END;

@@ -49,6 +49,9 @@ BEGIN
       EXECUTE FUNCTION omqa_internal.guard_mappings();
     ALTER TABLE %1$I.mappings ENABLE ALWAYS TRIGGER guard;
 
+    CREATE INDEX IF NOT EXISTS terms_numbers ON %1$I.terms (omqa_internal.number_key(text, tag))
+      WHERE omqa_internal.number_key(text, tag) IS NOT NULL;
+
     -- Local copies of documents, for imports and JSON-LD contexts.
     CREATE TABLE IF NOT EXISTS %1$I.registered (
       iri text COLLATE "C" PRIMARY KEY, content bytea NOT NULL);

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import count
 
-from omqa.compiler.passes import compile_queries
+from omqa.compile import REWRITING, run_passes
 from omqa.core.algebra import Call, InBlocks, Tagged, Union, Values, binds
 from omqa.core.atoms import STORED_TERM, Atom, Predicate, substitute
 from omqa.core.blocks import BLOCK_SHIFT, block_of
@@ -18,7 +18,7 @@ from omqa.core.terms import IRI
 from omqa.ontology.compile import compile_theory
 from omqa.syntax.document import read_document
 from omqa.syntax.facts import atoms_of
-from omqa.translate.rule_query import read_query
+from omqa.translate.query import program_of, translate
 
 
 class Memory:
@@ -39,6 +39,7 @@ class Memory:
             counts.setdefault(predicate, Counter())[blocks] += 1
         tags = {block_of(number): term.tag for term, number in self.ids.items()}
         self.summary = Summary(Counter(map(block_of, self.ids.values())), tags, counts)
+        self.stored_summary = self.summary
         self.layout = Layout("kb", {p: _location(p, n) for n, p in enumerate(counts)})
         self._named = {}
         for predicate in (*self.theory.vocabulary, *counts):
@@ -84,15 +85,23 @@ class Memory:
     def look_up(self, constants):
         return {constant: self.ids[constant] for constant in constants if constant in self.ids}
 
+    def is_mapped(self, predicate):
+        return False
+
+    def count_facts(self, predicate, ids, most):
+        rows = ([self.ids[term] for term in args] for p, args in self.facts if p == predicate)
+        found = sum(all(i in (None, own) for i, own in zip(ids, row, strict=True)) for row in rows)
+        return min(found, most)
+
     def concepts(self):
         return None
 
     def rewriting(self, query, **options):
         """The program that omqa_rewrite would show."""
-        context = Context(self, Options(**options), rewritings=[])
-        queries = read_query(query, context).queries if isinstance(query, str) else query
-        compile_queries(queries, context)
-        return context.rewritings[0]
+        context = Context(self, Options(**options))
+        is_text = isinstance(query, str)
+        program = translate(query, context, {}).program if is_text else program_of(query)
+        return run_passes(program, context, REWRITING)
 
     def rules(self, query, **options):
         return list(Printer(self.prefixes).rules(self.rewriting(query, **options)))

@@ -1,5 +1,7 @@
 """Errors and messages as users see them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Literal, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -49,6 +51,14 @@ def required(value: T | None, name: str, hint: str | None = None) -> T:
     if value is None:
         raise BadValue(f"{name} must not be NULL", hint=hint)
     return value
+
+
+@contextmanager
+def within_the_stack() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise LimitExceeded("the query is nested too deeply to compile") from None
 
 
 class Message(NamedTuple):

@@ -11,9 +11,9 @@ BOUND_QUERIES = 1000
 
 # Of brackets in queries, of class expressions, of OWL/XML elements and of JSON values.
 NESTING_DEPTH = 100
-# RDF/XML spells a list by nesting, two elements for each member.
+# RDF/XML writes a list by nesting, two elements for each member.
 RDF_XML_DEPTH = 5000
-# Blank nodes that share operands can spell an exponentially large axiom.
+# Blank nodes that share operands can stand for an exponentially large axiom.
 AXIOM_OPERANDS = 100_000
 OPERANDS_PER_TRIPLE = 10
 

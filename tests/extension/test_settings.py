@@ -104,3 +104,31 @@ def test_no_value_is_cut_to_fit_a_column(db, type_, fits, too_long):
     for way in ways:
         with pytest.raises(psycopg.errors.StringDataRightTruncation):
             db.execute(f"SELECT y FROM {way}")
+
+
+def test_no_body_of_a_function_depends_on_standard_conforming_strings(db):
+    """A string body is read under the caller's settings, unless the function fixes them."""
+    at_risk = r"""
+        SELECT array_agg(proname::text) FROM pg_proc
+        WHERE (proname ^@ 'omqa_' OR pronamespace = 'omqa_internal'::regnamespace)
+          AND NOT coalesce('standard_conforming_strings=on' = ANY (proconfig), false)
+          AND EXISTS (
+            SELECT FROM regexp_matches(prosrc, $$--[^\n]*|(E?)((?:'[^']*')+)$$, 'g') string
+            WHERE string[1] = '' AND strpos(string[2], '\') > 0)"""
+    assert value(db, at_risk) is None
+
+
+def test_strings_sort_by_code_point_where_the_bytes_do_not(server):
+    with server.connect() as admin:
+        admin.execute("CREATE DATABASE sorting TEMPLATE template0 ENCODING 'WIN1252' LOCALE 'C'")
+    with server.connect("sorting", client_encoding="UTF8") as db:
+        db.execute("CREATE EXTENSION omqa CASCADE")
+        load(db, '<a> <p> "€", "Š", "é", "z" ; <q> "Š", "é", 1 .', "turtle")
+
+        def ordered(query):
+            return [row[0] for (row,) in db.execute("SELECT omqa_answer(%s)", [query])]
+
+        assert ordered("SELECT ?v { ?s <p> ?v } ORDER BY ?v") == ["z", "é", "Š", "€"]
+        assert ordered("SELECT ?v { ?s <q> ?v } ORDER BY ?v") == ["1", "é", "Š"]
+        assert ordered('SELECT ?v { ?s <p> ?v FILTER(?v > "é") } ORDER BY ?v') == ["Š", "€"]
+        assert ordered("SELECT (MAX(?v) AS ?last) { ?s <p> ?v }") == ["€"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from omqa.mapping import lexical
+from omqa.physical import lexical
 from tests.mapping.helpers import EX, XSD, answers, column, export, load, map_, plan_of, value
 
 ODD_SETTINGS = """

@@ -3,13 +3,13 @@
 from collections import Counter
 from random import Random
 
-from omqa.compiler.passes import compile_queries
+from omqa.compile import REWRITING, run_passes
 from omqa.core.context import Context
 from omqa.core.options import Options
 from omqa.errors import LimitExceeded
 from omqa.ontology.compile import compile_axioms
 from omqa.ontology.stored_theory import StoredTheory
-from omqa.translate.rule_query import read_query
+from omqa.translate.query import translate
 from tests.memory import Memory
 from tests.oracle import writing
 from tests.oracle.chase import Oracle, variables
@@ -41,9 +41,9 @@ def knowledge(axioms, facts):
 
 def ask(memory, text, **options):
     """The answers in N-Triples, and the warnings."""
-    context = Context(memory, Options(**options), rewritings=[])
-    compile_queries(read_query(text, context).queries, context)
-    rows = {tuple(map(str, row)) for row in memory.evaluate(context.rewritings[0])}
+    context = Context(memory, Options(**options))
+    program = run_passes(translate(text, context, {}).program, context, REWRITING)
+    rows = {tuple(map(str, row)) for row in memory.evaluate(program)}
     return rows, [message for message in context.messages if message.level == "warning"]
 
 

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from omqa.rewrite.datalog import MOST_RULES_APART
+from omqa.passes.define_calls import MOST_RULES_APART
 from tests.memory import Memory
 from tests.ontology import in_memory
 from tests.ontology.test_recursion import PROGRAMS, by_clingo, random_graph, recursive_nodes
@@ -123,7 +123,7 @@ def test_a_constant_also_narrows_the_closure_below(db, load, call, answers, shap
     assert rows_derived(db, call, "?(Y) :- top(a, Y).") < LINKS
 
 
-@pytest.mark.parametrize("padding", [0, MOST_RULES_APART], ids=["apart", "tabled"])
+@pytest.mark.parametrize("padding", [0, MOST_RULES_APART], ids=["apart", "as data"])
 @pytest.mark.parametrize(
     ("column", "value", "literal"),
     [("numeric(6, 2)", "9.5", "9.50"), ("float8", "1", "1"), ("char(6)", "'ab'", '"ab"')],

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from omqa.rewrite import datalog
+from omqa.passes import define_calls
 from tests.ontology import generators, in_memory
 from tests.oracle import ontologies
 from tests.oracle.scripts import assert_agrees, random_script
@@ -26,10 +26,10 @@ def assert_meaningful(tally, kind):
     assert tally["warned"] <= (0.25 * tally["answered"] if kind in WITH_CHAINS else 0)
 
 
-@pytest.mark.parametrize("most_apart", [datalog.MOST_RULES_APART, 0], ids=["apart", "tabled"])
+@pytest.mark.parametrize("most_apart", [define_calls.MOST_RULES_APART, 0], ids=["apart", "as data"])
 @pytest.mark.parametrize("kind", ALWAYS_COMPLETE + WITH_CHAINS)
 def test_the_compiler_alone(kind, most_apart, monkeypatch):
-    monkeypatch.setattr(datalog, "MOST_RULES_APART", most_apart)
+    monkeypatch.setattr(define_calls, "MOST_RULES_APART", most_apart)
     tally = Counter()
     for seed in seeds(25):
         in_memory.assert_agrees(kind, seed, tally, [{"prune": "summary" if seed % 4 else "none"}])

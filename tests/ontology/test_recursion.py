@@ -6,7 +6,7 @@ from random import Random
 import clingo
 import pytest
 
-from omqa.rewrite.datalog import MOST_RULES_APART
+from omqa.passes.define_calls import MOST_RULES_APART
 from tests.oracle.seeds import seeds
 
 # The same text is DLGP and a logic program.

@@ -129,8 +129,36 @@ def test_sparql_comparisons_and_the_schema(db, load):
     assert sparql("ASK { :A rdfs:subClassOf :C }")[0] == (
         "1. :A rdfs:subClassOf :C is in the schema, by SubClassOf(:A :B) and SubClassOf(:B :C)"
     )
-    with pytest.raises(psycopg.errors.FeatureNotSupported, match="OPTIONAL"):
-        sparql("SELECT ?x { ?x a :A OPTIONAL { ?x :n ?v } }", a)
+    with pytest.raises(psycopg.errors.FeatureNotSupported, match="grouping"):
+        sparql("SELECT (COUNT(*) AS ?n) { ?x a :A }", "1")
+
+
+@pytest.mark.parametrize(
+    ("query", "answer", "facts"),
+    [
+        ("SELECT * { ?x a :B OPTIONAL { ?x :p ?y } }", [":a", ":b"], {":A(:a)", ":p(:a, :b)"}),
+        ("SELECT * { ?x a :B OPTIONAL { ?x :p ?y } }", [":b", None], {":B(:b)"}),
+        ("SELECT * { ?x a :B OPTIONAL { ?x :p ?y } }", [":a", None], None),
+        ("SELECT ?v { ?x :name ?n BIND(CONCAT(?n, '!') AS ?v) }", ["Bo!"], {':name(:b, "Bo")'}),
+        ("SELECT ?v { ?x :name ?n BIND(CONCAT(?n, '!') AS ?v) }", ["Bo"], None),
+        ("SELECT ?v { ?x a :B VALUES (?x ?v) { (:a 1) (:c 2) } }", ["1"], {":A(:a)"}),
+        ("SELECT ?v { ?x a :B VALUES (?x ?v) { (:a 1) (:c 2) } }", ["2"], None),
+        (
+            "SELECT ?x { ?x :p ?y { SELECT DISTINCT ?y { ?y :name ?n } } }",
+            [":a"],
+            {":p(:a, :b)", ':name(:b, "Bo")'},
+        ),
+        ("SELECT ?x { ?x a :B FILTER EXISTS { ?x :p [] } }", [":a"], {":A(:a)", ":p(:a, :b)"}),
+        ("SELECT ?x { ?x a :B MINUS { ?x :p [] } }", [":b"], {":B(:b)"}),
+        ("SELECT ?x { ?x a :B MINUS { ?x :p [] } }", [":a"], None),
+        ("SELECT ?x { ?x a [ owl:intersectionOf (:A :B) ] }", [":a"], {":A(:a)"}),
+        ("SELECT ?x { ?x a [ owl:intersectionOf (:A :B) ] }", [":b"], None),
+    ],
+)
+def test_the_rest_of_sparql(db, load, query, answer, facts):
+    load(":A rdfs:subClassOf :B . :a a :A ; :p :b . :b a :B ; :name 'Bo' .")
+    lines = why(db, PROLOGUE + query, *(term and term.replace(":", NAMESPACE) for term in answer))
+    assert (facts_in(lines) if lines else None) == facts
 
 
 def test_what_is_not_an_answer(db, notices):

@@ -5,11 +5,11 @@ from random import Random
 
 import pytest
 
-from omqa.core.algebra import InBlocks, goals_within
+from omqa.core.algebra import InBlocks
 from omqa.core.context import Context
 from omqa.core.terms import BLANK
-from omqa.summary.must import assume_what_must_hold
-from omqa.summary.narrow import narrower_for
+from omqa.core.traversal import goals_within
+from omqa.passes.must import must
 from tests.memory import Memory
 from tests.oracle import ontologies, writing
 from tests.oracle.chase import Oracle
@@ -48,7 +48,7 @@ def test_any_assignment_of_blocks_is_sound(kind):
             expected, rule = oracle.answers(query), writing.rule_query(query)
             for options in OPTIONS:
                 program = kb.rewriting(rule, **options)
-                assumed = assume_what_must_hold(program, narrower_for(program, Context(kb)))
+                assumed = must(program, Context(kb))
                 assert expected.allow(answers(kb, program)), (seed, rule, options)
                 assert answers(kb, assumed) == answers(kb, program), (seed, rule, options)
                 goals = goals_within(assumed.conjunctions())

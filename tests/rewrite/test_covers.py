@@ -2,14 +2,15 @@
 
 import pytest
 
-from omqa.compiler.forms import Covering, distribute_fragments
 from omqa.core.algebra import Program
 from omqa.core.atoms import Predicate
 from omqa.core.context import Context
 from omqa.core.options import Options
 from omqa.core.printing import Printer
 from omqa.core.terms import Var, iri
+from omqa.passes.distribute import as_jucq
 from omqa.plan.cover_search import exhaustive, greedy
+from omqa.plan.covering import Covering
 from omqa.rewrite.budget import Budget
 from omqa.rewrite.covers import Fragment, dependencies, finest_cover, fragment_query, root_cover
 from omqa.translate.rule_query import read_query
@@ -41,7 +42,7 @@ def cover(*fragments):
 def jucq(kb, chosen):
     context = Context(kb, Options(prune="none"))
     join = Covering(parsed(kb), context).joined(chosen)
-    return distribute_fragments(Program(1, (join,)), context)
+    return as_jucq(Program(1, (join,)), context)
 
 
 def test_example_11_has_an_answer_through_its_ucq(kb):

@@ -5,8 +5,8 @@ import pytest
 from omqa.core.atoms import atom
 from omqa.core.context import Context
 from omqa.core.terms import Var, iri
+from omqa.passes.prune_by_omega import matches_summary
 from omqa.summary.narrow import Narrower
-from omqa.summary.omega import matches_summary
 from tests.memory import Memory
 
 KNOWLEDGE = """

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from omqa.plan.wide_unions import MOST_BRANCHES_APART
+from omqa.passes.bundle_unions import MOST_BRANCHES_APART
 from tests.oracle import ontologies
 from tests.oracle.scripts import assert_agrees, random_script
 from tests.oracle.seeds import seeds
@@ -35,7 +35,7 @@ def test_bundled_unions_agree_with_the_chase(db, kind):
     db.execute("SELECT omqa_version()")
     db.execute(
         """DO LANGUAGE plpython3u
-        'import omqa.plan.wide_unions as module; module.MOST_BRANCHES_APART = 0'"""
+        'import omqa.passes.bundle_unions as module; module.MOST_BRANCHES_APART = 0'"""
     )
     tally = Counter()
     for seed in seeds(3):

@@ -22,7 +22,8 @@ def estimate(db):
             from unittest.mock import patch
             from omqa.store import snapshot, source_statistics as module
             with patch.object(module, "_planned", wraps=module._planned) as planned:
-                found = snapshot.open_snapshot("default").source_statistics(sql, columns)
+                estimator = module.SourceEstimator(snapshot.open_snapshot("default").role)
+                found = estimator.estimate(sql, columns)
             return json.dumps([*found, planned.call_count])
         $$""")
     return lambda sql, *columns: json.loads(one(db, "SELECT estimate(%s, %s)", sql, list(columns)))

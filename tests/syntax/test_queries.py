@@ -173,11 +173,10 @@ def test_a_blank_node_is_found_by_the_text_that_answers_show():
     }
 
 
-def test_the_caller_learns_which_constants_were_bound(context):
+def test_a_bound_constant_does_not_count_as_written(context):
     bind = read_bind({"?least": 18}, context.knowledge)
     parsed = read_query("q(x, least) :- age(x, a), a > least, knows(x, Bob)", context, bind)
     assert parsed.names == ("x", "least")
-    assert [term.text for term in parsed.bound["least"]] == ["18"]
     assert [term.text for term in parsed.written] == ["http://example.org/Bob"]
 
 

@@ -5,6 +5,8 @@ import json
 import psycopg
 import pytest
 
+from omqa.core.families import RANKS
+
 PEOPLE = """
 :ann a :Person ; :name "Ann" ; :age 50 ; :knows :bob ; :home [ :city "Oslo" ; :at [ :lat 59.9 ] ] .
 :bob a :Person ; :name "O'Neil" ; :age 17 ; :knows :cy .
@@ -219,6 +221,20 @@ def test_a_huge_query_is_answered_or_refused_as_past_a_limit(people, query):
         assert call(people, "omqa_ask", query) == [True]
     except psycopg.Error as error:
         assert error.sqlstate.startswith("54")
+
+
+@pytest.mark.parametrize("number", ["17", "0", "0.1", "1e-1", "16777217", '"0.1"^^xsd:float'])
+def test_the_index_of_numbers_finds_every_lexical_form(kb, number):
+    forms = ["17", "+017", "17.0", "1.7e1", "170e-0001", "0" * 50 + "17", "0", "-0.0", "0.1"]
+    forms += ["1e-1", "1e-999", "16777217", "18", '"17"']
+    forms += [f'"17"^^<{tag}>' for tag in RANKS]
+    forms += [f'"{text}"^^xsd:float' for text in ("0.1", "1e-60", "16777216", "INF", "NaN", "x")]
+    kb.load(" ".join(f":s{at} :n {form} ." for at, form in enumerate(forms)))
+    kb.load(" ".join(f":t{n} :n {n} ." for n in range(100, 3000)))
+    query = f"SELECT ?x {{ ?x :n ?n FILTER(?n = {number}) }}"
+    (sql,) = kb.db.execute("SELECT omqa_sql(%s, %s)", [query, kb.name]).fetchone()
+    assert "number_key" in sql
+    assert kb.rows(query) == kb.rows(query, prune="none") != []
 
 
 def test_filters_and_sorts_use_the_indexes_of_mapped_tables(kb):

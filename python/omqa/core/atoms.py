@@ -45,13 +45,17 @@ STRUCTURAL = frozenset(
         *(OWL + name for name in ("equivalentClass", "equivalentProperty", "inverseOf")),
     )
 )
+# The mapped triples of which rows name the property, but for those that assert a class.
+LINK = Predicate(INTERNAL + "link", 3)
+# Starts the name of the definition of a property path.
+PATH = INTERNAL + "path"
 # Holds for every term of the dictionary.
 STORED_TERM = Predicate(INTERNAL + "term", 1)
 
 
 def is_label(constant: Const) -> bool:
     """Whether omqa made the constant up, to stand for a predicate in a table of rules."""
-    return constant.tag == IRI and constant.text.startswith(INTERNAL)
+    return constant.tag == IRI and str(constant[0]).startswith(INTERNAL)
 
 
 def atom(name: str, *args: Term) -> Atom:
@@ -64,4 +68,4 @@ def substitute(terms: Iterable[Term], mapping: Mapping[Var, Term]) -> tuple[Term
 
 def variables(atoms: Iterable[Atom]) -> list[Var]:
     """Each variable once, in order of appearance."""
-    return list({term: None for each in atoms for term in each.args if isinstance(term, Var)})
+    return list({term: None for atom in atoms for term in atom.args if isinstance(term, Var)})

@@ -1,10 +1,12 @@
 """The sorts of terms that SPARQL's operators tell apart."""
 
+import re
+from decimal import Decimal
 from enum import Enum, auto
 from functools import lru_cache
 
 from omqa.core.namespaces import XSD, XSD_STRING
-from omqa.core.terms import BLANK, IRI
+from omqa.core.terms import BLANK, IRI, Const
 
 BOOLEAN = XSD + "boolean"
 INTEGER = XSD + "integer"
@@ -21,6 +23,8 @@ _DERIVED_INTEGERS = """long int short byte nonNegativeInteger positiveInteger no
     negativeInteger unsignedLong unsignedInt unsignedShort unsignedByte"""
 RANKS = {tag: rank for rank, tag in RANKED.items()}
 RANKS |= {XSD + name: INTEGER_RANK for name in _DERIVED_INTEGERS.split()}
+
+_NUMERAL = re.compile(r"[+-]?([0-9]{1,20}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9])?")
 
 # The tags that a term may have. None: any.
 Tags = frozenset[str] | None
@@ -54,6 +58,17 @@ TEXTS = frozenset({Family.STRING, Family.LANGUAGE})
 
 def family_of(tag: str) -> Family:
     return Family.LANGUAGE if tag.startswith("@") else _FAMILY.get(tag, Family.OTHER)
+
+
+def equals_only_itself(tag: str) -> bool:
+    """Whether `=` holds between such a term and no other, unlike between 1 and 1.0."""
+    return family_of(tag) in TEXTS | {Family.IRI}
+
+
+def moderate_number(constant: Const) -> Decimal | None:
+    """Its value as written, if it is a number that is far from overflowing a float."""
+    is_one = constant.tag in RANKS and _NUMERAL.fullmatch(constant.text)
+    return Decimal(constant.text) if is_one else None
 
 
 @lru_cache(maxsize=256)

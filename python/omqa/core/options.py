@@ -30,6 +30,8 @@ class Options:
     format: str = "text"
     existential: bool = True
     extend: bool = True
+    after: str | None = None
+    """The pass after which omqa_explain prints the tree, or "all"."""
     limit: int | None = None
     budget: int = 200_000
     """The most conjunctive queries that a rewriting may generate."""
@@ -54,8 +56,10 @@ def _check(name: str, value: object) -> None:
     elif name in _LEAST_NUMBERS:
         valid = type(value) is int and _LEAST_NUMBERS[name] <= value <= _LARGEST_NUMBER
         hint = f"Use a whole number from {_LEAST_NUMBERS[name]}."
+    elif name == "after":
+        valid, hint = isinstance(value, str), 'Use the name of a pass, or "all".'
     else:
-        known = ", ".join(sorted([*_CHOICES, *_LEAST_NUMBERS]))
+        known = ", ".join(sorted([*_CHOICES, *_LEAST_NUMBERS, "after"]))
         raise BadValue(f'unknown option "{name}"', hint=f"The options are: {known}.")
     if not valid and value is not None:
         raise BadValue(

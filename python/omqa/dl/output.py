@@ -1,41 +1,37 @@
 """The statement that turns rows of ids into the answers that users get."""
 
-from sqlglot import exp
-
+from omqa.core.algebra import Access
 from omqa.dl.question import Question
 from omqa.dl.tables import RowSet, Tables
-from omqa.sqlgen.answers import as_arrays
-from omqa.sqlgen.encoding import Output, Relation, Spelled
-from omqa.sqlgen.select import aliased, column, select, union_all
+from omqa.physical.encodings import Encoded, Texts, plain
+from omqa.physical.plans import Input, Opaque, Plan, Select
+from omqa.physical.scalars import FALSE, TRUE, Column, Operator, Scalar, scalar
+from omqa.physical.subqueries import nest
+from omqa.sqlgen.answers import limited, printed, sql_of
+
+_ELEMENT = Operator("{0}[{1}]")
 
 
 def answer_rows(
     tables: Tables, question: Question, terms: str, known: RowSet, possible: RowSet | None
 ) -> str:
     """With `possible`, a second column says which rows are known. Those come first."""
-    queries = [_spelled(tables, question.arity, terms, known)]
-    if possible is not None:
-        queries.append(_spelled(tables, question.arity, terms, possible))
-        for query, is_known in zip(queries, (exp.true(), exp.false()), strict=True):
-            query.append("expressions", is_known)
-    whole = select([exp.Star()], [aliased(union_all(queries), "answers")])
-    if question.limit is not None:
-        whole.set("limit", exp.Limit(expression=exp.Literal.number(question.limit)))
-    return whole.sql("postgres")
+    if possible is None:
+        select = _decoded(tables, question.arity, terms, known)
+    else:
+        both = ((known, TRUE), (possible, FALSE))
+        select = nest([_decoded(tables, question.arity, terms, *pair) for pair in both])
+    return sql_of(limited(Plan(select), question.limit))
 
 
-def _spelled(tables: Tables, arity: int, terms: str, rows: RowSet) -> exp.Select:
-    sources = [aliased(exp.to_table(tables.rows), "r")]
-    columns: list[exp.Expr] = []
-    outputs = []
-    for n in range(arity):
-        term = exp.Bracket(
-            this=column("r", "terms"), expressions=[exp.Literal.number(n + 1)], offset=1
-        )
-        entry = select([exp.Star()], [exp.to_table(tables.terms)], [exp.column("id").eq(term)])
-        entry.set("offset", exp.Offset(expression=exp.Literal.number(0)))
-        sources.append(aliased(exp.Lateral(this=exp.Subquery(this=entry)), f"t{n}"))
-        columns += [column(f"t{n}", each).as_(f"{each}{n}") for each in ("text", "tag")]
-        outputs.append(Output(Spelled(), (f"text{n}", f"tag{n}")))
-    query = select(columns, sources, [column("r", "stamp").eq(rows.stamp)])
-    return as_arrays(Relation(query, tuple(outputs)), terms)
+def _decoded(tables: Tables, arity: int, terms: str, rows: RowSet, *more: Scalar) -> Select:
+    found = Input.of(Opaque(f"TABLE {tables.rows}"))
+    entries = [Input.of(Opaque(f"TABLE {tables.terms}"), Access.PROBE) for _ in range(arity)]
+    equalities = [(Column(found.alias, "stamp"), scalar(rows.stamp))]
+    equalities += [
+        (Column(entry.alias, "id"), _ELEMENT(Column(found.alias, "terms"), at))
+        for at, entry in enumerate(entries, 1)
+    ]
+    row = [Encoded(Texts(None), (Column(e.alias, "text"), Column(e.alias, "tag"))) for e in entries]
+    head = plain(printed(row, terms), "text[]"), *(plain(value, "boolean") for value in more)
+    return Select(head, (found, *entries), tuple(equalities))

@@ -1,32 +1,52 @@
 """Queries for OWL 2 DL: conjunctions whose atoms may be class expressions."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from omqa import limits
-from omqa.core.atoms import TRIPLE, Atom, Predicate, substitute, variables
+from omqa.core.algebra import (
+    BasicPattern,
+    Conjunction,
+    Exists,
+    Extend,
+    Filter,
+    Goal,
+    Group,
+    LeftJoin,
+    Slice,
+    Union,
+    UnionAll,
+    Values,
+)
+from omqa.core.atoms import TRIPLE, Atom, Predicate, variables
 from omqa.core.context import Context
 from omqa.core.namespaces import OWL, RDF_TYPE
 from omqa.core.owl import Owl
 from omqa.core.rules import CQ
-from omqa.core.terms import BLANK, Const, Term, Var, iri
+from omqa.core.terms import BLANK, UNBOUND, Const, Term, Var, iri
 from omqa.dl.concepts import Concept, NamedClass
 from omqa.dl.expressions import ConceptReader
 from omqa.errors import LimitExceeded, NotSupported, ParseError
 from omqa.ontology.clauses import name_of
-from omqa.rewrite.triples import triple_atom
+from omqa.rewrite.flatten import choose, replaced
 from omqa.syntax.facts import key_of
 from omqa.syntax.owl.graph import CONSTRUCTORS, Graph, Malformed
-from omqa.syntax.query_text import query_syntax
-from omqa.syntax.sparql import tree
-from omqa.translate.bind import Bind, check_bound_variables
-from omqa.translate.names import known_prefixes, notice_if_unknown
-from omqa.translate.rule_query import read_query
+from omqa.syntax.sparql.tree import Path, Triple
+from omqa.translate.bind import Bind
+from omqa.translate.query import translate
 
 _HINT = "They take triple patterns, class expressions and UNION. Do the rest in SQL."
-_CONSTRUCTS = {tree.Table: "VALUES", tree.Select: "a subquery"}
+_A_PATH = "a property path with *, + or !"
+_CONSTRUCTS = {
+    Filter: "FILTER",
+    Extend: "a computed value",
+    LeftJoin: "OPTIONAL",
+    Exists: "MINUS or EXISTS",
+    Group: "grouping",
+    Slice: "ORDER BY, OFFSET or the LIMIT of a subquery",
+}
 
 
 class Question(NamedTuple):
@@ -43,7 +63,7 @@ class Question(NamedTuple):
         """With no existential variable. Its answers are answers of this one."""
         queries = [query for part in self.parts for query in part]
         named = [_with_head(query, variables(query.body)) for query in queries]
-        return self._replace(parts=tuple((each,) for each in named))
+        return self._replace(parts=tuple((query,) for query in named))
 
     def concepts(self, reader: ConceptReader) -> dict[Predicate, Concept]:
         """What each unary predicate means, unless it is a plain class."""
@@ -55,127 +75,104 @@ class Question(NamedTuple):
 
 
 def read_question(text: str, context: Context, bind: Bind) -> Question:
-    if query_syntax(text) == "sparql":
-        return _from_sparql(text, context, bind)
-    parsed = read_query(text, context, bind)
-    if parsed.has_comparisons:
-        raise _refused("a comparison")
-    _check_atoms(parsed.queries)
-    arity = len(parsed.names)
-    named = [_with_named(query, [], context) for query in parsed.queries]
-    whole = tuple(query for query in named if len(query.head) == arity)
-    parts = [whole] * bool(whole) + [(query,) for query in named if query not in whole]
-    return Question(arity, tuple(parts), {}, limit=context.options.limit)
+    expressions: dict[Predicate, Owl] = {}
+    read_classes = partial(_with_named_expressions, expressions=expressions)
+    query = translate(text, context, bind, as_set=True, read_classes=read_classes)
+    if query.form in ("construct", "describe"):
+        raise _refused(query.form.upper())
+    branches, limits_given = query.program.branches, [context.options.limit]
+    match branches:
+        case (Conjunction(_, (Slice(_, _, (), 0, limit) as cut,)) as whole,):
+            branches = (Conjunction(whole.head, (UnionAll(cut.args, cut.branches),)),)
+            limits_given.append(limit)
+    arity = query.program.arity
+    joins = (join for branch in branches for join in _joins(branch, query.form))
+    queries = [found for join in joins if (found := _as_query(join, context))]
+    whole_union = tuple(q for q in queries if len(q.head) == arity and query.form == "rules")
+    parts = [whole_union] * bool(whole_union)
+    parts += [(q,) for q in dict.fromkeys(queries) if q not in whole_union]
+    limit = min((given for given in limits_given if given is not None), default=None)
+    return Question(arity, tuple(parts), expressions, query.has_blank_answers, limit)
 
 
 def _refused(what: str) -> NotSupported:
     return NotSupported(f"{what} is not supported in omqa_bounds and omqa_certain", hint=_HINT)
 
 
-def _check_atoms(queries: Sequence[CQ]) -> None:
-    if any(each.predicate == TRIPLE for query in queries for each in query.body):
-        raise _refused("asking for classes, properties or the schema")
-
-
-def _with_named(query: CQ, named: Sequence[Var], context: Context) -> CQ:
-    """SPARQL's blank nodes are no exception where nothing is existential."""
-    others = [v for v in variables(query.body) if v in named or not context.options.existential]
-    return _with_head(query, others)
-
-
 def _with_head(query: CQ, more: Sequence[Var]) -> CQ:
-    return CQ((*query.head, *(each for each in more if each not in query.head)), query.body)
+    return CQ((*query.head, *(term for term in more if term not in query.head)), query.body)
 
 
-def _from_sparql(text: str, context: Context, bind: Bind) -> Question:
-    from omqa.syntax.sparql.parser import parse_sparql
-
-    query = parse_sparql(text, known_prefixes(context.knowledge))
-    select = query.select
-    for what, is_used in {
-        query.form.upper(): query.form not in ("select", "ask"),
-        "grouping": select.keys is not None or select.having,
-        "VALUES": select.values,
-        "an expression in SELECT": select.binds,
-        "ORDER BY": select.order,
-        "OFFSET": select.offset,
-    }.items():
-        if is_used:
-            raise _refused(what)
-    check_bound_variables(bind, {v.name for v in tree.mentioned(select) if not tree.is_hidden(v)})
-    head = select.variables if query.form == "select" else ()
-    expressions: dict[Predicate, Owl] = {}
-    queries = []
-    for patterns, values in product(_alternatives(select.where), product(*bind.values())):
-        bound: dict[Var, Term] = dict(zip(map(Var, bind), values, strict=True))
-        bodies = [_atoms(each, bound, expressions, context) for each in patterns]
-        uses = Counter(each for body in bodies for each in variables(body))
-        if missing := [each for each in head if each not in uses and each not in bound]:
-            raise _refused(f"leaving {missing[0]} unbound")
-        body = tuple(dict.fromkeys(each for atoms in bodies for each in atoms))
-        shared = [each for each in uses if uses[each] > 1]
-        queries.append(_with_named(CQ(substitute(head, bound), body), shared, context))
-    _check_atoms(queries)
-    given = [each for each in (select.limit, context.options.limit) if each is not None]
-    parts = tuple((each,) for each in dict.fromkeys(queries))
-    return Question(len(head), parts, expressions, True, min(given, default=None))
+def _joins(conjunction: Conjunction, form: str) -> list[Conjunction]:
+    """The conjunction as a union of joins of basic patterns, each of which has one branch."""
+    done, pending = [], [conjunction]
+    while pending:
+        join = pending.pop()
+        at = next((n for n, goal in enumerate(join.goals) if not _is_one_query(goal)), None)
+        if at is None:
+            done.append(join)
+            continue
+        choices: Iterable[Conjunction | None]
+        match goal := join.goals[at]:
+            case BasicPattern(_, branches):
+                choices = (replaced(join, at, [goal.with_branches((b,))], ()) for b in branches)
+            case Union(_, branches) | UnionAll(_, branches):
+                choices = (choose(join, at, branch) for branch in branches)
+            case Values(args, rows):
+                choices = (replaced(join, at, (), zip(args, row, strict=True)) for row in rows)
+            case _:
+                is_rule = form == "rules"
+                raise _refused("a comparison" if is_rule else _CONSTRUCTS.get(type(goal), _A_PATH))
+        pending += reversed(list(filter(None, choices)))
+        if len(done) + len(pending) > limits.BOUND_QUERIES:
+            raise LimitExceeded(f"the unions multiply past {limits.BOUND_QUERIES} queries")
+    return done
 
 
-def _alternatives(part: tree.Part) -> list[tuple[tree.Basic, ...]]:
-    """The pattern as a union of joins."""
-    match part:
-        case tree.Basic():
-            return [(part,)]
-        case tree.Union(branches):
-            return [each for branch in branches for each in _alternatives(branch)]
-        case tree.Group(parts, ()):
-            joins: list[tuple[tree.Basic, ...]] = [()]
-            for each in parts:
-                joins = [one + other for one, other in product(joins, _alternatives(each))]
-                if len(joins) > limits.BOUND_QUERIES:
-                    raise LimitExceeded(f"the unions multiply past {limits.BOUND_QUERIES} queries")
-            return joins
-        case tree.Group():
-            raise _refused("FILTER")
-    raise _refused(_CONSTRUCTS.get(type(part), type(part).__name__.upper()))
+def _is_one_query(goal: Goal) -> bool:
+    return isinstance(goal, BasicPattern) and len(goal.branches) == 1
 
 
-def _atoms(
-    pattern: tree.Basic, bound: dict[Var, Term], expressions: dict[Predicate, Owl], context: Context
-) -> list[Atom]:
-    triples = [substitute(each, bound) for triple in pattern.triples for each in _steps(triple)]
+def _as_query(join: Conjunction, context: Context) -> CQ | None:
+    """The arguments of a pattern need named values. So do all variables, without `existential`."""
+    named = Conjunction((), join.goals).variables()
+    merged: Conjunction | None = Conjunction((*join.head, *named), join.goals)
+    for at in reversed(range(len(join.goals))):
+        if merged and isinstance(pattern := join.goals[at], BasicPattern):
+            merged = choose(merged, at, pattern.branches[0])
+    if merged is None:
+        return None
+    body = tuple({goal: None for goal in merged.goals if isinstance(goal, Atom)})
+    if any(atom.predicate == TRIPLE for atom in body):
+        raise _refused("asking for classes, properties or the schema")
+    if UNBOUND in join.head:
+        raise _refused("leaving a selected variable unbound")
+    others = [v for v in variables(body) if v in merged.head or not context.options.existential]
+    return _with_head(CQ(merged.head[: len(join.head)], body), others)
+
+
+def _with_named_expressions(
+    triples: Sequence[Triple], context: Context, expressions: dict[Predicate, Owl]
+) -> list[Triple]:
+    """With a made-up class for each class expression, in place of the triples that write it."""
     graph = Graph()
-    keys = {each: (_key(each[0]), _key(each[1]), _key(each[2])) for each in triples}
+    keys = {
+        triple: (_key(triple.subject), _key(triple.predicate), _key(triple.object))
+        for triple in triples
+        if not isinstance(triple.predicate, Path)
+    }
     for subject, predicate, value in keys.values():
         if subject.endswith(BLANK):
             graph.add(subject, predicate, value)
-    atoms = {}
+    members = {}
     for triple, (_, predicate, value) in keys.items():
         if predicate == RDF_TYPE and value.endswith(BLANK) and _is_expression(graph, value):
             expression = _expression(graph, value)
             name = name_of(expression)
             expressions[name] = expression
-            atoms[triple] = name(triple[0])
+            members[triple] = replace(triple, object=iri(name.name))
     used = set(graph.used)
-    plain = [triple_atom(*each) for each in keys if each not in atoms and keys[each] not in used]
-    for each in plain:
-        if each.predicate != TRIPLE:
-            notice_if_unknown(each.predicate, context)
-    return [*plain, *atoms.values()]
-
-
-def _steps(triple: tree.Triple) -> Iterator[tuple[Term, Term, Term]]:
-    subject, path, value = triple.subject, triple.predicate, triple.object
-    if not isinstance(path, tree.Path):
-        yield subject, path, value
-    elif path.operator == "^":
-        yield from _steps(tree.Triple(value, path.parts[0], subject))
-    elif path.operator == "/":
-        stops = [subject, *(tree.hidden(f"{triple} {n}") for n in range(1, len(path.parts))), value]
-        for n, step in enumerate(path.parts):
-            yield from _steps(tree.Triple(stops[n], step, stops[n + 1]))
-    else:
-        raise _refused(f'a property path with "{path.operator}"')
+    return [members.get(t, t) for t in triples if t in members or keys.get(t) not in used]
 
 
 def _key(term: Term) -> str:
@@ -194,14 +191,14 @@ def _expression(graph: Graph, node: str) -> Owl:
         expression = graph.range_of(node)
     except Malformed:
         raise ParseError("a class expression in the query is malformed", hint=hint) from None
-    if any(each.tag == BLANK and each.text.startswith("?") for each in _constants(expression)):
+    if any(part.tag == BLANK and part.text.startswith("?") for part in _constants(expression)):
         raise NotSupported("a variable within a class expression is not supported", hint=hint)
     return expression if isinstance(expression, Owl) else Owl("ObjectIntersectionOf", (expression,))
 
 
 def _constants(expression: Owl | Const | int) -> Iterator[Const]:
     if isinstance(expression, Owl):
-        for each in expression.args:
-            yield from _constants(each)
+        for part in expression.args:
+            yield from _constants(part)
     elif isinstance(expression, Const):
         yield expression

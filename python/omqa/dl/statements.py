@@ -12,11 +12,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlglot import exp
 
+from omqa.core.algebra import Access
 from omqa.core.atoms import INTERNAL, Atom, Predicate
 from omqa.core.terms import BLANK, Term, Var
 from omqa.dl.clauses import AtomTuple, Count
-from omqa.plan.operators import Formula, Join, Scan
-from omqa.sqlgen.select import column, column_names, join_sql, select
+from omqa.physical.encodings import plain
+from omqa.physical.plans import Input, Opaque, Select, column_names
+from omqa.physical.scalars import Column, Equality, Operator, Scalar
+from omqa.sqlgen.writer import Writer
 
 Shape = TypeVar("Shape", bound=tuple[Any, ...])
 
@@ -68,7 +71,7 @@ def abstracted(shape: Shape, predicates: list[Predicate]) -> Shape:
         predicates.append(shape)
         result = Predicate(str(len(Slot) + len(predicates)), shape.arity)
     elif isinstance(shape, tuple) and not isinstance(shape, Var):
-        parts = [abstracted(each, predicates) for each in shape]
+        parts = [abstracted(part, predicates) for part in shape]
         result = tuple(parts) if type(shape) is tuple else type(shape)(*parts)
     return result  # type: ignore[no-any-return]
 
@@ -133,7 +136,7 @@ def conclude(prefix: str, atom: Atom, terms: tuple[Var, ...], witnesses: tuple[V
     for n, witness in enumerate(witnesses):
         values[witness] = f"{_at(Slot.BASE)} + number * {_at(Slot.STRIDE)} + {n}"
     found = (
-        f"SELECT DISTINCT {_named(values[each] for each in atom.args)} FROM pg_temp.{prefix}_rows"
+        f"SELECT DISTINCT {_named(values[term] for term in atom.args)} FROM pg_temp.{prefix}_rows"
         f" WHERE stamp = {_at(Slot.SINCE)} AND number <= {_at(Slot.END)}"
     )
     return _insert_new(prefix, len(atom.args), _at(atom.predicate.name), found)
@@ -261,8 +264,8 @@ def _tests(prefix: str, match: Match) -> list[str]:
     outer = dict(zip(match.terms, names, strict=True))
     tests = []
     for atoms, worlds in [
-        *((each, _VISIBLE) for each in match.unless),
-        *((each, f"world = {_at(Slot.PARENT)}") for each in match.unless_inherited),
+        *((atom, _VISIBLE) for atom in match.unless),
+        *((atom, f"world = {_at(Slot.PARENT)}") for atom in match.unless_inherited),
     ]:
         found = _join(prefix, (), atoms, outer, worlds).sql(dialect="postgres")
         tests.append(f"NOT EXISTS ({found} OFFSET 0)")
@@ -273,8 +276,8 @@ def _tests(prefix: str, match: Match) -> list[str]:
             f"EXISTS (SELECT FROM {_aliases(prefix, _OWN)} AND c1 = m.{n} OFFSET 0)" for n in names
         ]
         tests.append(f"({' OR '.join(merges) or 'false'})")
-    tests += [f"({_count(prefix, each)}) > {each.number}" for each in match.more_than]
-    tests += [f"({_count(prefix, each)}) < {each.number}" for each in match.fewer_than]
+    tests += [f"({_count(prefix, bound)}) > {bound.number}" for bound in match.more_than]
+    tests += [f"({_count(prefix, bound)}) < {bound.number}" for bound in match.fewer_than]
     return tests
 
 
@@ -302,18 +305,23 @@ def _join(
     recent: bool = False,
 ) -> exp.Select:
     """The variables in `outer` are those columns of the row `m` outside."""
-    given: dict[Term, Formula] = {v: Formula(column("m", name)) for v, name in outer.items()}
-    bound: set[Term] = set(given)
-    scans: list[Scan] = []
-    for atom in atoms:
-        sign = "-" if bound.isdisjoint(atom.args) else ""
+    values: dict[Term, Scalar] = {v: Operator(f"m.{name}")() for v, name in outer.items()}
+    inputs: list[Input] = []
+    equalities: list[Equality] = []
+    for at, atom in enumerate(atoms):
+        sign = "-" if values.keys().isdisjoint(atom.args) else ""
         tests = [f"{sign}predicate = {sign}{_at(atom.predicate.name)}", worlds]
-        if recent and not scans:
+        if recent and not inputs:
             tests.append(f"stamp >= {_at(Slot.SINCE)}")
-        names = column_names(len(atom.args))
-        table = exp.to_table(facts_table(prefix, len(names)))
-        source = select([exp.Star()], [table], [exp.var(each) for each in tests])
-        args = tuple(given.get(each) or Var(each[0]) for each in atom.args)
-        scans.append(Scan(source, names, args))
-        bound.update(atom.args)
-    return join_sql(Join(head, tuple(scans), probes=frozenset(range(len(scans)))))
+        facts = f"SELECT * FROM {facts_table(prefix, len(atom.args))} WHERE {' AND '.join(tests)}"
+        needed = {*head, *(term for later in atoms[at + 1 :] for term in later.args)}
+        is_test = needed.isdisjoint(set(atom.args).difference(values))
+        # OFFSET 0 keeps even the first scan apart, so that it takes the index that it asks for.
+        source = Opaque(facts + " OFFSET 0" * bool(sign and not is_test))
+        inputs.append(Input.of(source, Access.TEST if is_test else Access.PROBE))
+        for term, name in zip(atom.args, column_names(len(atom.args)), strict=True):
+            own = Column(inputs[-1].alias, name)
+            if values.setdefault(term, own) != own:
+                equalities.append((own, values[term]))
+    columns = tuple(plain(values[variable], "bigint") for variable in head)
+    return Writer().select(Select(columns, tuple(inputs), tuple(equalities)))

@@ -9,7 +9,7 @@ from omqa.core.terms import INDIVIDUAL_TAGS, IRI, Const
 from omqa.dl import statements
 from omqa.dl.ontology import SAME_VALUE
 from omqa.dl.statements import ALIAS, Slot
-from omqa.sqlgen.select import column_names
+from omqa.physical.plans import column_names
 
 # Ids of the dictionary are lower, and those of mapped terms negative.
 _FIRST_ADDED = 1 << 61

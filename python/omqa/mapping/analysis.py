@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sqlglot
 from sqlglot import exp
 
-from omqa.mapping.sources import Expression
+from omqa.mapping.sources import RowExpression
 
 ColumnsOf = Callable[[str, str], Sequence[str]]
 """The column names of the table with this schema and name."""
@@ -22,15 +22,15 @@ _QUOTED_OR_SPACE = re.compile(r"""((?:"[^"]*")+)|((?:'[^']*')+)|\s+""")
 
 class Analysis(NamedTuple):
     tables: list[tuple[str, str]]
-    outputs: list[Expression]
-    conditions: list[Expression]
+    outputs: list[RowExpression]
+    conditions: list[RowExpression]
     rewritten: str | None
     """The query as sqlglot writes it, for PostgreSQL to confirm that it means the same. None if
     it has no expression to get wrong."""
     has_distinct: bool
 
 
-class _Opaque(Exception):
+class _IsOpaque(Exception):
     pass
 
 
@@ -56,16 +56,16 @@ def analyse(sql: str, columns_of: ColumnsOf) -> Analysis | None:
     """
     >>> found = analyse("SELECT t.b FROM s.t WHERE (t.a > 2)", lambda *_: ["a", "b"])
     >>> found.outputs, found.conditions
-    ([Expression(sql='_0', columns=((0, 1),))], [Expression(sql='_0 > 2', columns=((0, 0),))])
+    ([RowExpression(sql='_0', columns=((0, 1),))], [RowExpression(sql='_0 > 2', columns=((0, 0),))])
     """
     try:
         tree = sqlglot.parse_one(sql, dialect="postgres")
-        reader = _Reader(columns_of)
+        reader = _SourceReader(columns_of)
         outputs = [_expression(value) for _, value in reader.select(tree)]
         conditions = [_expression(test) for test in reader.conditions]
         is_plain = not conditions and all(output.is_column for output in outputs)
         rewritten = None if is_plain else _written(tree)
-    except (_Opaque, sqlglot.errors.SqlglotError, RecursionError):
+    except (_IsOpaque, sqlglot.errors.SqlglotError, RecursionError):
         return None
     return Analysis(reader.tables, outputs, conditions, rewritten, reader.has_distinct)
 
@@ -77,7 +77,7 @@ def _written(tree: exp.Expr) -> str:
 
 def _only(node: exp.Expr, *allowed: str) -> None:
     if any(value for key, value in node.args.items() if key not in allowed):
-        raise _Opaque
+        raise _IsOpaque
 
 
 # A column of a table is its place: making a node for each would be slow for a wide one.
@@ -85,7 +85,7 @@ Columns = Sequence[tuple[str, exp.Expr | str]]
 Scope = dict[str, Columns]
 
 
-class _Reader:
+class _SourceReader:
     def __init__(self, columns_of: ColumnsOf):
         self._columns_of = columns_of
         self.tables: list[tuple[str, str]] = []
@@ -95,7 +95,7 @@ class _Reader:
     def select(self, query: exp.Expr) -> list[tuple[str, exp.Expr]]:
         """The outputs, in which a placeholder stands for each column of a table."""
         if not isinstance(query, exp.Select) or not query.args.get("from_"):
-            raise _Opaque
+            raise _IsOpaque
         _only(query, "expressions", "from_", "joins", "where", "distinct", "order")
         if distinct := query.args.get("distinct"):
             _only(distinct)
@@ -125,7 +125,7 @@ class _Reader:
                 for position, name in enumerate(self._columns_of(*self.tables[-1]))
             ]
         elif not isinstance(item, exp.Subquery):
-            raise _Opaque
+            raise _IsOpaque
         elif item.alias:
             columns = self.select(item.this)
         else:
@@ -133,7 +133,7 @@ class _Reader:
         if columns is not None:
             if renamed := item.alias_column_names:
                 if isinstance(item, exp.Table) or len(renamed) != len(columns):
-                    raise _Opaque
+                    raise _IsOpaque
                 columns = [(new, value) for new, (_, value) in zip(renamed, columns, strict=True)]
             scope[item.alias_or_name] = columns
         yield from self._joins(item, scope)
@@ -151,7 +151,7 @@ def _conjuncts(test: exp.Expr) -> Iterator[exp.Expr]:
 def _resolved(value: exp.Expr, scope: Scope) -> exp.Expr:
     def resolve(node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Query | exp.Star | exp.Placeholder):
-            raise _Opaque
+            raise _IsOpaque
         if not isinstance(node, exp.Column) or _is_collation(node):
             return node
         found = [
@@ -161,7 +161,7 @@ def _resolved(value: exp.Expr, scope: Scope) -> exp.Expr:
             if name == node.name and node.table in ("", alias)
         ]
         if len(found) != 1:
-            raise _Opaque
+            raise _IsOpaque
         if isinstance(found[0], str):
             return exp.Placeholder(this=found[0])
         is_plain = isinstance(found[0], exp.Placeholder | exp.Paren)
@@ -174,9 +174,9 @@ def _is_collation(node: exp.Column) -> bool:
     return isinstance(node.parent, exp.Collate) and node.arg_key == "expression"
 
 
-def _expression(value: exp.Expr) -> Expression:
+def _expression(value: exp.Expr) -> RowExpression:
     if isinstance(value, exp.Placeholder):
-        return Expression("_0", (_place(value),))
+        return RowExpression("_0", (_place(value),))
     numbers: dict[tuple[int, int], int] = {}
 
     def number(node: exp.Expr) -> exp.Expr:
@@ -185,8 +185,8 @@ def _expression(value: exp.Expr) -> Expression:
         return exp.column(f"_{numbers.setdefault(_place(node), len(numbers))}")
 
     if not _reads_back(sql := _written(value.transform(number))):
-        raise _Opaque
-    return Expression(sql, tuple(numbers))
+        raise _IsOpaque
+    return RowExpression(sql, tuple(numbers))
 
 
 @lru_cache(maxsize=1024)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from omqa.core.namespaces import RDF_TYPE
 from omqa.core.terms import BLANK, IRI, iri
-from omqa.mapping.lexical import iri_safe
+from omqa.physical.lexical import iri_safe
 from omqa.syntax.mappings.model import (
     Mapping,
     Reference,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from omqa.core.atoms import Predicate
-from omqa.mapping.kinds import SqlType
+from omqa.mapping.column_types import SqlType
 from omqa.syntax.mappings.model import Pattern, TermMap
 
 _QUOTED_OR_COLUMN = re.compile(
@@ -14,7 +14,7 @@ _QUOTED_OR_COLUMN = re.compile(
 )
 
 
-class Expression(NamedTuple):
+class RowExpression(NamedTuple):
     sql: str
     """Over `_0`, `_1`, …"""
     columns: tuple[tuple[int, int], ...]
@@ -27,7 +27,7 @@ class Expression(NamedTuple):
     def with_columns(self, column_sql: Callable[[int, int], str]) -> str:
         """The SQL, given that of a table's column.
 
-        >>> Expression("_0 || '_0'", ((0, 2),)).with_columns("t{}.c{}".format)
+        >>> RowExpression("_0 || '_0'", ((0, 2),)).with_columns("t{}.c{}".format)
         "t0.c2 || '_0'"
         """
         return _QUOTED_OR_COLUMN.sub(
@@ -40,7 +40,7 @@ class Output(NamedTuple):
     name: str
     sql_type: SqlType
     """When mapped. The catalog has the current type of a table's own column."""
-    expression: Expression | None
+    expression: RowExpression | None
     """None in an opaque source."""
 
 
@@ -61,7 +61,7 @@ class Source(NamedTuple):
     """The ids of those in FROM or, if opaque, of all that it reads."""
     outputs: dict[str, Output]
     """Those that patterns use, under the names that the patterns use."""
-    conditions: tuple[Expression, ...] = ()
+    conditions: tuple[RowExpression, ...] = ()
     is_opaque: bool = False
     is_countable: bool = False
     """Whether the rows of one table decide its rows, each for itself and for good."""
@@ -71,19 +71,19 @@ class Source(NamedTuple):
     """Whether its rows follow from those of `tables` alone, whoever asks."""
 
 
-class Definition(NamedTuple):
+class MappingDefinition(NamedTuple):
     """What is kept of a mapping: one source, and one more for each join with another."""
 
     views: tuple[tuple[Source, tuple[Pattern, ...]], ...]
 
 
-def definition_text(definition: Definition) -> str:
+def definition_text(definition: MappingDefinition) -> str:
     return json.dumps(definition, separators=(",", ":"))
 
 
-def read_definition(text: str) -> Definition:
+def read_definition(text: str) -> MappingDefinition:
     views = json.loads(text)[0]
-    return Definition(
+    return MappingDefinition(
         tuple(
             (_source(*source), tuple(_pattern(*p) for p in patterns)) for source, patterns in views
         )
@@ -111,8 +111,8 @@ def _source(
     )
 
 
-def _expression(sql: str, columns: Any) -> Expression:
-    return Expression(sql, tuple(map(tuple, columns)))
+def _expression(sql: str, columns: Any) -> RowExpression:
+    return RowExpression(sql, tuple(map(tuple, columns)))
 
 
 def _pattern(predicate: Any, terms: Any) -> Pattern:

@@ -258,11 +258,12 @@ def _individuals(terms: Iterable[Term]) -> frozenset[Const]:
 def _blocks(predicate: Predicate, place: int | None, context: Context) -> int:
     """The blocks of the individuals at one place of the predicate's facts, or at any."""
     knowledge = context.knowledge
-    if predicate == THING or (knowledge.mappings and predicate in knowledge.mappings):
+    if predicate == THING or knowledge.is_mapped(predicate):
         return EVERY_BLOCK
-    rows = knowledge.summary.facts.get(predicate, ())
+    summary = knowledge.stored_summary
+    rows = summary.facts.get(predicate, ())
     found = {block for row in rows for block in (row if place is None else row[place : place + 1])}
-    return bit_set(block for block in found if knowledge.summary.tags[block] in INDIVIDUAL_TAGS)
+    return bit_set(block for block in found if summary.tags[block] in INDIVIDUAL_TAGS)
 
 
 def _blocks_of_constants(constants: frozenset[Const], context: Context) -> int:

@@ -36,7 +36,7 @@ _MOST_ZEROS_ON_BOTH_SIDES = 8
 
 def may_have_other_form(literal: Const, holders: Sequence[Predicate], context: Context) -> bool:
     """Whether the facts of the `holders` may have its value in another term."""
-    summary = context.knowledge.summary
+    summary = context.knowledge.stored_summary
     kindred = next(
         (family for family in _FAMILIES if literal.tag in family), frozenset([literal.tag])
     )
@@ -59,11 +59,9 @@ def _mapped_as_text(
     literal: Const, holders: Sequence[Predicate], context: Context
 ) -> Iterator[str]:
     """The tags of the holders' mapped terms, but for those that are matched by value."""
-    for predicate in holders if context.knowledge.mappings else ():
+    for predicate in filter(context.knowledge.is_mapped, holders):
         for assertion in context.knowledge.mappings.assertions_for(predicate):
-            yield from (
-                shape.tag for shape in assertion.shapes if not shape.compares_value(literal)
-            )
+            yield from (own.tag for own in assertion.templates if not own.compares_value(literal))
 
 
 def _variants(literal: Const) -> set[str]:

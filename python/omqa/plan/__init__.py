@@ -1,1 +1,1 @@
-"""Costs, covers, join orders and the operators that they arrange."""
+"""Estimates of rows and costs, and the choices that rest on them: covers and join orders."""

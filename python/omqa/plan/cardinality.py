@@ -1,28 +1,48 @@
-"""How many rows a goal or a conjunction has, from the counts of the summary."""
+"""The one estimator: how many rows a goal or a conjunction has.
 
-from collections.abc import Callable, Mapping, Sequence
-from math import prod
-from typing import Any, NamedTuple
+Stored facts are estimated from the counts of the summary, and mapped ones from PostgreSQL's
+statistics.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import prod, sqrt
+from typing import NamedTuple
 
 from omqa.core.algebra import (
+    Branches,
     Call,
     Conjunction,
     Definition,
+    Filter,
     Goal,
-    Part,
-    Union,
+    Group,
+    Nested,
+    Restriction,
+    Slice,
     Values,
     binds,
-    count_goals,
 )
-from omqa.core.atoms import Atom, Predicate
-from omqa.core.blocks import members
-from omqa.core.terms import Const, Var
+from omqa.core.atoms import STORED_TERM, Atom, Predicate
+from omqa.core.context import Knowledge
+from omqa.core.expressions import COMPATIBLE, NEAR, Apply, allowed_values
+from omqa.core.terms import Const, Term, Var
+from omqa.core.traversal import called_by, count_goals
 from omqa.plan.samples import stored_sample
-from omqa.rewrite.datalog_calls import Branches, called_by, strata
+from omqa.rewrite.datalog.calls import strata
 from omqa.summary.index import Domains
-from omqa.summary.narrow import Narrower
+from omqa.summary.narrow import Narrowed, Narrower
 
+# The share of rows that a filter is taken to keep, where it names no values.
+_SELECTIVITY = dict.fromkeys(("<", "<=", ">", ">="), 1 / 3) | dict.fromkeys(("!", "!="), 0.9)
+_SELECTIVITY |= dict.fromkeys(("BOUND", "ISIRI", "ISLITERAL", "LANGMATCHES"), 0.5)
+_OTHER_SELECTIVITY = 0.1
+# Testing the text of a term costs as much as reading this many rows.
+_ROWS_FOR_A_TEST = 25
+# The facts that match an atom's constants are counted up to here, for so many atoms at most.
+_MOST_COUNTED = 2000
+_MOST_COUNTED_ATOMS = 40
+# With fewer facts than this to choose from, a wrong guess costs less than a count.
+_FEW_FACTS = 500
 # How many times its first round a recursion is taken to yield, where nothing was sampled.
 _RECURSION_GROWTH = 8.0
 # For a larger recursion, that guess is not worth the time that it takes.
@@ -55,27 +75,29 @@ class Sampled(NamedTuple):
 
 
 class Estimator:
-    def __init__(
-        self,
-        narrower: Narrower,
-        counted: Callable[[Atom, float], float | None] = lambda atom, total: None,
-        definitions: Sequence[Definition] = (),
-    ):
-        """`counted` may know better than the average how many facts match an atom's constants."""
+    def __init__(self, narrower: Narrower, definitions: Sequence[Definition] = ()):
         self.narrower = narrower
         self._index = narrower.index
-        self._counted = counted
+        self.terms_in = self._index.terms_in
         self._atoms: dict[object, Size] = {}
-        self.orders: dict[Conjunction, Any] = {}
-        """Those found so far, as the choice of a form and lowering ask for the same."""
         self.defined: dict[Predicate, Size] = {}
-        self._parts = {each.predicate: each.computes for each in definitions if each.computes}
-        self._learn({each.predicate: each.branches for each in definitions if not each.is_opaque})
+        self._parts = {
+            definition.predicate: definition.computes
+            for definition in definitions
+            if definition.computes
+        }
+        self._learn(
+            {
+                definition.predicate: definition.branches
+                for definition in definitions
+                if not definition.is_opaque
+            }
+        )
 
     def _learn(self, definitions: Mapping[Predicate, Branches]) -> None:
         opaque = {p: () for branches in definitions.values() for p in called_by(branches)}
         for stratum in (
-            each for each in strata({**opaque, **definitions}) if each[0] in definitions
+            stratum for stratum in strata({**opaque, **definitions}) if stratum[0] in definitions
         ):
             if count_goals(b for p in stratum for b in definitions[p]) > _MOST_ESTIMATED_GOALS:
                 sizes = ((p, self.sampled(p)) for p in stratum)
@@ -96,7 +118,7 @@ class Estimator:
 
     def sampled(self, predicate: Predicate) -> Sampled | None:
         """What the samples say of a definition, or of the part of one that it computes."""
-        part = self._parts.get(predicate) or Part(predicate, (), Conjunction((), ()))
+        part = self._parts.get(predicate) or Restriction(predicate, (), Conjunction((), ()))
         sample = stored_sample(part.whole, self.narrower.context.knowledge.statistics)
         if sample is None:
             return None
@@ -113,16 +135,13 @@ class Estimator:
             rows, distinct, values * sample.facts_for(at in given for at in range(predicate.arity))
         )
 
-    def terms_in(self, blocks: int) -> float:
-        return float(max(1, sum(map(self._index.size, members(blocks & self._index.universe)))))
-
     def goal(self, goal: Goal, domains: Domains) -> Size:
         if isinstance(goal, Atom):
             if (key := (goal, *domains)) not in self._atoms:
                 self._atoms[key] = self._atom(goal, domains)
             return self._atoms[key]
-        if isinstance(goal, Union):
-            return self.union(goal.branches, domains)
+        if isinstance(goal, Nested):
+            return self._nested(goal, domains)
         if isinstance(goal, Values):
             distinct = [float(len(set(column))) for column in zip(*goal.rows, strict=True)]
             return Size(len(goal.rows), distinct or [0.0] * len(domains), len(goal.rows), 1)
@@ -153,35 +172,118 @@ class Estimator:
         distinct = [min(n, self.terms_in(b)) for n, b in zip(distinct, domains, strict=True)]
         return Size(rows, distinct, scanned, tables)
 
+    def _nested(self, goal: Nested, domains: Domains) -> Size:
+        within = self.narrower.head_domains_of(goal, domains)
+        rows, distinct, scanned, tables = self.union(goal.branches, within)
+        if isinstance(goal, Group):
+            rows = min(rows, prod(distinct[: goal.joined])) if goal.joined else 1.0
+            distinct = [*distinct[: goal.joined], *[rows] * len(goal.aggregates)]
+        elif isinstance(goal, Slice) and goal.limit is not None:
+            rows = min(rows, goal.limit)
+        return Size(
+            rows, [min(rows, number) for number in distinct[: len(domains)]], scanned, tables
+        )
+
     def conjunction(self, conjunction: Conjunction, head: Domains | None) -> Size | None:
         if (narrowed := self.narrower.narrow(conjunction, head)) is None:
             return None
-        goals = [goal for goal in narrowed.conjunction.goals if binds(goal)]
-        sizes = self.goals(goals, narrowed.domains)
-        rows, distinct = joined(goals, sizes)
-        heads = [min(rows, distinct[t]) if isinstance(t, Var) else 1.0 for t in conjunction.head]
+        relations = self.relations(narrowed)
+        rows, distinct = joined(relations)
+        rows *= self.selectivity_across(conjunction, distinct)
+        heads = [
+            min(rows, distinct.get(t, rows)) if isinstance(t, Var) else 1.0
+            for t in conjunction.head
+        ]
+        sizes = [size for _, size in relations]
         return Size(rows, heads, sum(s.scanned for s in sizes), sum(s.tables for s in sizes))
 
-    def goals(self, goals: Sequence[Goal], domains: dict[Var, int]) -> list[Size]:
+    def relations(self, narrowed: Narrowed) -> list[tuple[Goal, Size]]:
+        """The goals that bind. A filter counts in the smallest of those that have its variables."""
+        goals = [goal for goal in narrowed.conjunction.goals if binds(goal)]
+        sizes = self.goals(goals, narrowed.domains)
+        for test in narrowed.conjunction.goals:
+            if isinstance(test, Filter) and (holders := _holders(test, goals)):
+                at = min(holders, key=lambda at: sizes[at].rows)
+                rows, distinct, scanned, tables = sizes[at]
+                if getattr(test.expression, "function", None) == NEAR:
+                    scanned *= _selectivity(test, {test.args[0]: rows})
+                elif getattr(goals[at], "predicate", None) == STORED_TERM:
+                    scanned, tables = scanned + rows * _ROWS_FOR_A_TEST, tables + 1
+                rows *= _selectivity(test, dict(zip(goals[at].args, distinct, strict=True)))
+                sizes[at] = Size(rows, [min(rows, number) for number in distinct], scanned, tables)
+        return list(zip(goals, sizes, strict=True))
+
+    def selectivity_across(self, conjunction: Conjunction, distinct: Mapping[Var, float]) -> float:
+        """The share of a join's rows that pass the filters which no one relation can test."""
+        filters = [goal for goal in conjunction.goals if isinstance(goal, Filter)]
+        goals = [goal for goal in conjunction.goals if binds(goal)] if filters else []
+        known: dict[Term, float] = dict(distinct.items())
+        return prod(_selectivity(test, known) for test in filters if not _holders(test, goals))
+
+    def goals(self, goals: Sequence[Goal], domains: Mapping[Var, int]) -> list[Size]:
         return [self.goal(g, [self.narrower.domain(t, domains) for t in g.args]) for g in goals]
 
     def _atom(self, atom: Atom, domains: Domains) -> Size:
+        context = self.narrower.context
         facts = list(self._index.edges(atom.predicate).within(domains))
-        rows = total = float(sum(number for _, number in facts))
-        distinct = []
+        if is_mapped := context.is_assertion(atom.predicate):
+            total, distinct, _ = context.knowledge.scan_statistics(atom.predicate)
+        else:
+            total = float(sum(number for _, number in facts))
+            distinct = [self._terms_at(at, facts) for at in range(len(atom.args))]
+        rows = total
         for at, term in enumerate(atom.args):
-            per_block: dict[int, int] = {}
-            for blocks, number in facts:
-                per_block[blocks[at]] = per_block.get(blocks[at], 0) + number
-            distinct.append(
-                float(sum(min(n, self._index.size(b) or n) for b, n in per_block.items()))
-            )
             if isinstance(term, Const) or term in atom.args[:at]:
-                rows /= max(1.0, distinct[-1])
-        if {type(term) for term in atom.args} == {Const, Var}:
-            counted = self._counted(atom, total)
-            rows = rows if counted is None else counted
-        return Size(rows, [min(n, rows) for n in distinct], rows, 1)
+                rows /= max(1.0, distinct[at])
+        if not is_mapped and {isinstance(term, Var) for term in atom.args} == {True, False}:
+            rows = counted if (counted := self._counted(atom, total)) is not None else rows
+        return Size(rows, [min(number, rows) for number in distinct], rows, 1)
+
+    def _terms_at(self, place: int, facts: Sequence[tuple[tuple[int, ...], int]]) -> float:
+        per_block: dict[int, int] = {}
+        for blocks, number in facts:
+            per_block[blocks[place]] = per_block.get(blocks[place], 0) + number
+        return float(sum(min(n, self._index.size(block) or n) for block, n in per_block.items()))
+
+    def _counted(self, atom: Atom, total: float) -> float | None:
+        """How many of `total` facts match the atom's constants, which only the data can tell.
+
+        A block of strings holds both an address that one fact has and a name that thousands have.
+        """
+        context = self.narrower.context
+        if atom not in context.counts:
+            is_stored = atom.predicate in context.knowledge.layout.locations
+            if total < _FEW_FACTS or not is_stored or len(context.counts) >= _MOST_COUNTED_ATOMS:
+                return None
+            context.counts[atom] = count_matches(atom, context.ids, context.knowledge)
+        every = self._index.edges(atom.predicate).total
+        counted: float = context.counts[atom]
+        if counted >= _MOST_COUNTED:
+            counted = sqrt(counted * every)
+        # Between all of the matches being in the allowed blocks, and only their share.
+        return min(total, counted * sqrt(total / every))
+
+
+def count_matches(atom: Atom, ids: Mapping[Const, int], knowledge: Knowledge) -> int:
+    known = [ids[term] if isinstance(term, Const) else None for term in atom.args]
+    return knowledge.count_facts(atom.predicate, known, _MOST_COUNTED)
+
+
+def _holders(test: Filter, goals: Sequence[Goal]) -> list[int]:
+    return [at for at, g in enumerate(goals) if test.args and set(test.args).issubset(g.args)]
+
+
+def _selectivity(test: Filter, distinct: Mapping[Term, float]) -> float:
+    expression = test.expression
+    if not isinstance(expression, Apply):
+        return _OTHER_SELECTIVITY
+    is_join = expression.function in ("=", "SAMETERM", COMPATIBLE) and not any(
+        isinstance(arg, Apply) for arg in expression.args
+    )
+    values = 1 if is_join else allowed_values(expression)
+    if values is None or not all(term in distinct for term in test.args):
+        return _SELECTIVITY.get(expression.function, _OTHER_SELECTIVITY)
+    return min(1.0, values / max([1.0, *(distinct[term] for term in test.args)]))
 
 
 def _is_class(branch: Conjunction) -> bool:
@@ -190,13 +292,13 @@ def _is_class(branch: Conjunction) -> bool:
     )
 
 
-def joined(goals: Sequence[Goal], sizes: Sequence[Size]) -> tuple[float, dict[Var, float]]:
+def joined(relations: Sequence[tuple[Goal, Size]]) -> tuple[float, dict[Var, float]]:
     """The rows of a join, and each variable's number of terms."""
     rows = 1.0
     distinct: dict[Var, float] = {}
     left = [
         (size.rows, {t: n for t, n in zip(goal.args, size.distinct, strict=True) if type(t) is Var})
-        for goal, size in zip(goals, sizes, strict=True)
+        for goal, size in relations
     ]
     while left:
         at = next((at for at, (_, own) in enumerate(left) if own.keys() & distinct.keys()), 0)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from omqa.core.algebra import Conjunction, Union, binds
 from omqa.core.rules import CQ
 from omqa.core.terms import Var
-from omqa.plan.cardinality import Estimator, Size
-from omqa.plan.costs import costs_of
-from omqa.plan.order import Subgoal, best_order, order_goals
+from omqa.plan.cardinality import Size
+from omqa.plan.order import Subgoal, best_order
+from omqa.plan.orderer import JoinOrderer
 from omqa.rewrite.ucq import count_queries
 
 
@@ -24,18 +24,16 @@ class Estimate(NamedTuple):
 
 
 class CostModel:
-    def __init__(self, estimator: Estimator):
-        self.estimator = estimator
-        self.costs = costs_of(estimator.narrower.context)
+    def __init__(self, orderer: JoinOrderer):
+        self.orderer, self.estimator, self.costs = orderer, orderer.estimator, orderer.costs
 
     def as_written(self, branches: Sequence[Conjunction]) -> Estimate:
         """Each union is evaluated once, as in a USCQ."""
         cost = rows = 0.0
         for branch in branches:
-            if narrowed := self.estimator.narrower.narrow(branch):
-                order = order_goals(narrowed, self.estimator)
-                cost += order.cost + order.tables * self.costs.table
-                rows += order.rows
+            if ordering := self.orderer.order(branch):
+                cost += ordering.cost + ordering.order.tables * self.costs.table
+                rows += ordering.rows
         return Estimate(cost + rows * self.costs.distinct, rows)
 
     def distributed(self, branches: Sequence[Conjunction]) -> Estimate:
@@ -43,13 +41,13 @@ class CostModel:
         the other unions (equation 3.2)."""
         cost = rows = 0.0
         for branch in branches:
-            if narrowed := self.estimator.narrower.narrow(branch):
+            if ordering := self.orderer.order(branch):
+                narrowed, order = ordering.narrowed, ordering.order
                 goals = [goal for goal in narrowed.conjunction.goals if binds(goal)]
                 widths = [count_queries(g.branches) if isinstance(g, Union) else 1 for g in goals]
                 sizes = [size.scanned for size in self.estimator.goals(goals, narrowed.domains)]
                 queries = float(min(prod(widths), 10**30))
                 repeated = sum(size * queries / n for size, n in zip(sizes, widths, strict=True))
-                order = order_goals(narrowed, self.estimator)
                 cost += order.cost * repeated / max(1.0, sum(sizes))
                 cost += queries * len(goals) * self.costs.table
                 rows += order.rows

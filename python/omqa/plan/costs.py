@@ -4,6 +4,9 @@ from dataclasses import dataclass, fields
 
 from omqa.core.context import Context
 
+# Below this many rows, it hardly matters what PostgreSQL expects or how many are duplicates.
+MANY_ROWS = 1000
+
 
 @dataclass(frozen=True)
 class Costs:

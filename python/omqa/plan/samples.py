@@ -56,14 +56,14 @@ def draw_enough(draw: Callable[[], Draw], has_time: Callable[[], bool]) -> list[
     draws = [draw()]
     while len(draws) < _FIRST_STAGE and has_time():
         draws.append(draw())
-    bound = max(each.facts for each in draws)
+    bound = max(pattern.facts for pattern in draws)
     while sum(d.facts for d in draws) < _ALPHA * bound and len(draws) < _MOST_DRAWS and has_time():
         draws.append(draw())
     return draws
 
 
 def pattern_of(bound: Iterable[bool]) -> str:
-    return "".join("b" if each else "f" for each in bound)
+    return "".join("b" if flag else "f" for flag in bound)
 
 
 def sample_of(
@@ -75,12 +75,12 @@ def sample_of(
     """
 
     def error(pattern: str) -> float:
-        rows = [each.rows for each in draws[pattern]]
+        rows = [draw.rows for draw in draws[pattern]]
         return stdev(rows) / fmean(rows) / sqrt(len(rows)) if any(rows) and rows[1:] else inf
 
     def terms_at(place: int) -> float:
         own = draws[pattern_of(at == place for at in range(len(drawn_from)))]
-        seen = drawn_from[place] * fmean(each.rows > 0 for each in own)
+        seen = drawn_from[place] * fmean(draw.rows > 0 for draw in own)
         return max(1.0, seen, min(expected.terms[place], drawn_from[place]))
 
     steadiest = min(draws, key=error)
@@ -91,7 +91,7 @@ def sample_of(
     terms = tuple(map(terms_at, range(len(drawn_from))))
     facts = {p: _mean_facts(own, rows / _values(p, terms), usual) for p, own in draws.items()}
     # Narrowing may add work of its own, which the cheapest pattern has least of.
-    whole = min(each * _values(pattern, terms) for pattern, each in facts.items())
+    whole = min(cost * _values(pattern, terms) for pattern, cost in facts.items())
     return Sample(rows, terms, {**facts, "f" * len(terms): whole})
 
 

@@ -1,15 +1,15 @@
 """What a whole statement is expected to cost, for omqa_explain."""
 
-from omqa.core.algebra import Definition, Program, goals_within
+from omqa.core.algebra import Definition, Program
 from omqa.core.atoms import Atom, Predicate
-from omqa.plan.cardinality import Estimator
+from omqa.core.traversal import called_by, goals_within
 from omqa.plan.cost_model import CostModel
-from omqa.plan.order import best_order, subgoals_of
-from omqa.rewrite.datalog_calls import called_by
+from omqa.plan.order import best_order
+from omqa.plan.orderer import JoinOrderer
 
 
-def record_cost(program: Program, estimator: Estimator) -> None:
-    model = CostModel(estimator)
+def record_cost(program: Program, orderer: JoinOrderer) -> None:
+    model, estimator = CostModel(orderer), orderer.estimator
     size = estimator.union(program.branches, [estimator.narrower.index.universe] * program.arity)
     answers = size.different_rows
     parts = {
@@ -24,7 +24,7 @@ def record_cost(program: Program, estimator: Estimator) -> None:
 
 def _definitions_cost(program: Program, model: CostModel) -> float:
     """Each is computed once, however often it is called."""
-    left = {each.predicate: each for each in program.definitions}
+    left = {own.predicate: own for own in program.definitions}
     total, pending = 0.0, called_by(program.branches)
     while pending:
         if definition := left.pop(pending.pop(), None):
@@ -47,5 +47,5 @@ def _definition_cost(definition: Definition, model: CostModel) -> tuple[float, l
     tables = sum(isinstance(goal, Atom) for goal in goals_within(definition.branches))
     cost = facts * costs.derive + tables * costs.table
     for narrowed in filter(None, map(estimator.narrower.narrow, joins)):
-        cost += best_order(subgoals_of(narrowed, estimator), costs).cost
+        cost += best_order(model.orderer.subgoals(narrowed), costs).cost
     return cost, called_by(joins)

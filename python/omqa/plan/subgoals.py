@@ -10,16 +10,17 @@ from itertools import combinations
 from omqa.core.algebra import Call, Conjunction, Goal, Union, binds
 from omqa.core.terms import Const, Term, Var
 from omqa.plan.cardinality import Estimator
-from omqa.plan.order import Order, order_of, subgoals_of
+from omqa.plan.order import Order
+from omqa.plan.orderer import JoinOrderer
 from omqa.plan.samples import Sample, stored_sample
 
 
 def sideways_order(
-    conjunction: Conjunction, estimator: Estimator
+    conjunction: Conjunction, orderer: JoinOrderer
 ) -> Sequence[tuple[int, frozenset[Var]]] | None:
     """Each goal's position, and the variables whose values it takes from those before. None if no
     sample bears on the conjunction."""
-    context = estimator.narrower.context
+    context, estimator = orderer.context, orderer.estimator
     places = [at for at, goal in enumerate(conjunction.goals) if binds(goal)]
     goals = [conjunction.goals[at] for at in places]
     calls = [_sampled_call(goal, estimator) for goal in goals]
@@ -29,9 +30,9 @@ def sideways_order(
     narrowed = narrowed._replace(domains={})
     subgoals = [
         subgoal._replace(facts=_facts_by_bound_variables(*call)) if call else subgoal
-        for subgoal, call in zip(subgoals_of(narrowed, estimator), calls, strict=True)
+        for subgoal, call in zip(orderer.subgoals(narrowed), calls, strict=True)
     ]
-    order = order_of(subgoals, context)
+    order = orderer.order_of(subgoals)
     if context.stages is not None:
         _explain(order, goals, calls, estimator)
     return [(places[step.goal], step.takes) for step in order.steps]
@@ -48,7 +49,7 @@ def _sampled_call(goal: Goal, estimator: Estimator) -> _SampledCall | None:
     found = []
     for branch in goal.branches if isinstance(goal, Union) else ():
         outer = dict(zip(branch.head, goal.args, strict=True))
-        for args, sample in filter(None, (_sampled_call(each, estimator) for each in branch.goals)):
+        for args, sample in filter(None, (_sampled_call(goal, estimator) for goal in branch.goals)):
             seen = tuple(outer.get(term) if isinstance(term, Var) else term for term in args)
             found.append((seen, sample))
     return max(found, key=lambda call: call[1].rows, default=None)

@@ -19,13 +19,14 @@ from omqa.ontology.translate import translate
 from omqa.proof.blind_spots import blind_spots
 from omqa.proof.chase import UNNAMED, axioms_of
 from omqa.proof.constraints import Constraint, Constraints, Disjointness, outside
-from omqa.proof.rows import Row, solve, solve_compared
+from omqa.proof.rows import Row, solve
 from omqa.proof.why import prove
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import abstract, hierarchy_of, shared_variables
 from omqa.rewrite.schema.members import has_facts, members
 from omqa.rewrite.schema.reach import NAMED, TESTS, literals, reach_of
 from omqa.rewrite.unfold import unfold
+from omqa.translate.query import compared
 from omqa.translate.rule_query import Comparison
 
 # Up to this many pairs of disjoint classes get a query each, which the summary prunes best.
@@ -65,11 +66,15 @@ def _suspects(groups: Iterable[Disjointness], context: Context) -> Iterator[Cons
 
     def overlapping(classes: Iterable[Predicate], mask: int) -> list[Predicate]:
         checkpoint()
-        sets = {each: reach.values[each][0] & mask for each in classes if each in reach.values}
+        sets = {
+            members: reach.values[members][0] & mask
+            for members in classes
+            if members in reach.values
+        }
         once = twice = 0
         for bits in sets.values():
             once, twice = once | bits, twice | once & bits
-        return [each for each, bits in sets.items() if bits & twice]
+        return [members for members, bits in sets.items() if bits & twice]
 
     named: list[Disjointness] = []
     pairs: dict[Disjointness, None] = {}
@@ -79,19 +84,24 @@ def _suspects(groups: Iterable[Disjointness], context: Context) -> Iterator[Cons
         for pair in combinations(overlapping(classes, reach.unnamed), 2):
             if overlapping(pair, reach.unnamed):
                 pairs[Disjointness(axiom, pair)] = None
-    if sum(len(each.classes) * (len(each.classes) - 1) // 2 for each in named) > _PAIRS_ASKED_ALONE:
-        company = _company(list({each: None for _, classes in named for each in classes}), context)
+    if (
+        sum(len(variable.classes) * (len(variable.classes) - 1) // 2 for variable in named)
+        > _PAIRS_ASKED_ALONE
+    ):
+        company = _company(
+            list({members: None for _, classes in named for members in classes}), context
+        )
     else:
         company = None
     for axiom, classes in named:
-        places = {each: place for place, each in enumerate(classes)}
+        places = {members: place for place, members in enumerate(classes)}
         for one in classes:
             checkpoint()
             others = classes if company is None else company.get(one, ())
             later = (other for other in others if places.get(other, -1) > places[one])
             pairs.update({Disjointness(axiom, (one, other)): None for other in later})
     for axiom, classes in pairs:
-        yield Constraint(axiom, CQ((X,), tuple(each(X) for each in classes)))
+        yield Constraint(axiom, CQ((X,), tuple(members(X) for members in classes)))
 
 
 def _company(classes: Sequence[Predicate], context: Context) -> dict[Predicate, list[Predicate]]:
@@ -110,19 +120,21 @@ def _witnesses(constraint: Constraint, context: Context, limit: int | None) -> l
     if (ranges := reach.ranges(query.body)) is None:
         return []
     if constraint.unequal:
-        if not all(ranges[each] & literals(context) for each in constraint.unequal):
+        if not all(ranges[pair] & literals(context) for pair in constraint.unequal):
             return []
-        tested = CQ(query.head, (*query.body, *(LITERAL(each) for each in constraint.unequal)))
+        tested = CQ(query.head, (*query.body, *(LITERAL(pair) for pair in constraint.unequal)))
         comparison = Comparison("!=", *constraint.unequal)
-        rows = solve_compared(tested, [comparison], context, limit and 2 * limit)
+        rows = solve([compared(tested, [comparison])], context, limit and 2 * limit)
         return [(subject, *sorted(values)) for subject, *values in rows]
-    branches = [unfold(each, context) for each in rewrite([query], context)]
+    branches = [unfold(rewriting, context) for rewriting in rewrite([query], context)]
     if constraint.outside:
         tests = outside(constraint.outside)
         matches = Union(query.head, tuple(branches))
         return solve([Conjunction(query.head, (matches, test)) for test in tests], context, limit)
     rows = solve(branches, context, limit)
-    if len(rows) != limit and any(ranges[each] & reach.unnamed for each in variables(query.body)):
+    if len(rows) != limit and any(
+        ranges[variable] & reach.unnamed for variable in variables(query.body)
+    ):
         named = set(chain.from_iterable(rows))
         causes = list(_causes(query, context, limit))
         if causes and not rows and not any(causes):
@@ -136,8 +148,8 @@ def _named_in_proof(query: CQ, context: Context) -> Row:
     proof = prove(query.body, context)
     lines = proof.lines if proof else []
     rules = [rule for line in lines for axiom in line.axioms for rule in translate(axiom).rules]
-    atoms = [*(line.conclusion for line in lines), *(each for rule in rules for each in rule.head)]
-    terms = dict.fromkeys(term for each in atoms for term in each.args)
+    atoms = [*(line.conclusion for line in lines), *(atom for rule in rules for atom in rule.head)]
+    terms = dict.fromkeys(term for atom in atoms for term in atom.args)
     return tuple(term for term in terms if isinstance(term, Const) and term.tag != UNNAMED)
 
 
@@ -146,18 +158,18 @@ def _causes(query: CQ, context: Context, limit: int | None) -> Iterator[Row]:
     by_width: dict[int, list[Conjunction]] = {}
     for rewritten in rewrite([CQ((), query.body)], context):
         shared = shared_variables(rewritten)
-        terms = (term for each in rewritten.body for term in each.args)
+        terms = (term for atom in rewritten.body for term in atom.args)
         head = tuple({t: None for t in terms if t in shared or isinstance(t, Const)})
         if head or not rewritten.body:
             branches = [unfold(CQ(head, rewritten.body), context)]
         else:
             rest = unfold(CQ((), rewritten.body[1:]), context).goals
             sources = _sources(rewritten.body[0], context)
-            branches = [Conjunction(each.args, (each, *rest)) for each in sources]
+            branches = [Conjunction(source.args, (source, *rest)) for source in sources]
         for branch in branches:
             by_width.setdefault(len(branch.head), []).append(branch)
     seen: set[Const] = set()
-    for width in sorted(by_width, key=lambda each: (each == 0, each)):
+    for width in sorted(by_width, key=lambda place: (place == 0, place)):
         rows = solve(by_width[width], context, limit)
         yield from (row for row in rows if not seen or (row and seen.isdisjoint(row)))
         seen.update(chain.from_iterable(rows))

@@ -9,7 +9,7 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from omqa.core.algebra import Call, Conjunction, Goal, Union, Values, goals_within
+from omqa.core.algebra import Call, Conjunction, Goal, Union, Values
 from omqa.core.atoms import Atom, Predicate, substitute, variables
 from omqa.core.context import Context
 from omqa.core.graphs import reachable
@@ -17,6 +17,7 @@ from omqa.core.homomorphism import Substitution, unify
 from omqa.core.namespaces import XSD
 from omqa.core.rules import CQ, Rule
 from omqa.core.terms import Const, Term, Var
+from omqa.core.traversal import goals_within
 from omqa.interrupts import checkpoint
 from omqa.proof.rows import solve
 from omqa.rewrite.existential import rewrite

@@ -29,15 +29,15 @@ def proof_text(proof: Proof, answer: Answer, context: Context) -> Iterator[str]:
     wording = _Wording(context)
     numbers = {line.conclusion: str(number) for number, line in enumerate(proof.lines, 1)}
     for line in proof.lines:
-        premises = sorted((numbers[each] for each in line.premises), key=int)
+        premises = sorted((numbers[premise] for premise in line.premises), key=int)
         yield f"{numbers[line.conclusion]}. {wording.line(line, premises)}"
     result = f"{answer_text(answer)} is an answer" if answer else "the query holds"
-    reasons = sorted((numbers[each] for each in proof.match), key=int)
+    reasons = sorted((numbers[atom] for atom in proof.match), key=int)
     yield f"So {result}" + (f", by {_listed(reasons)}." if reasons else ".")
 
 
 def answer_text(answer: Answer) -> str:
-    return f"({', '.join('NULL' if each is None else each for each in answer)})"
+    return f"({', '.join('NULL' if term is None else term for term in answer)})"
 
 
 def _listed(items: Sequence[str]) -> str:

@@ -1,6 +1,6 @@
 """Triple patterns with a variable class or property, or with the vocabulary of the schema.
 
-The work is in omqa.rewrite.schema, which is imported only for the queries that have such a pattern.
+The work is in the package schema, which is imported only for the queries that have such a pattern.
 """
 
 from collections.abc import Sequence
@@ -10,19 +10,16 @@ from omqa.core.atoms import TRIPLE, Atom
 from omqa.core.context import Context
 from omqa.core.rules import CQ
 from omqa.core.terms import Var
-from omqa.rewrite.schema.vocabulary import triple_atom
-
-__all__ = ["expand_triples", "triple_atom", "unfold_triple"]
 
 
 def expand_triples(queries: Sequence[CQ], context: Context) -> list[CQ]:
     """An equivalent union, in which triple patterns need share no unnamed individual."""
-    if not any(each.predicate == TRIPLE for query in queries for each in query.body):
+    if not any(atom.predicate == TRIPLE for query in queries for atom in query.body):
         return list(queries)
     from omqa.rewrite.schema.expansion import Expansion
 
     expansion = Expansion(context)
-    return list({each: None for query in queries for each in expansion.of(query)})
+    return list({expanded: None for query in queries for expanded in expansion.of(query)})
 
 
 def unfold_triple(

@@ -48,11 +48,11 @@ class _Distribution:
             choices = [self._choices(goal, fresh) for goal in branch.goals]
             for chosen in product(*choices):
                 checkpoint()
-                body = tuple([each for _, atoms in chosen for each in atoms])
+                body = tuple([atom for _, atoms in chosen for atom in atoms])
                 if not (pairs := [pair for equal, _ in chosen for pair in equal]):
                     yield CQ(branch.head, body)
                 elif (unifier := unify(pairs)) is not None:
-                    body = tuple(each.substitute(unifier) for each in body)
+                    body = tuple(atom.substitute(unifier) for atom in body)
                     yield CQ(substitute(branch.head, unifier), body)
 
     def _choices(self, goal: Goal, fresh: Iterator[Var]) -> list[_Choice]:
@@ -69,11 +69,11 @@ class _Distribution:
                     image := renaming.setdefault(term, arg) if isinstance(term, Var) else term
                 ) != arg:
                     pairs.append((arg, image))
-            terms = dict.fromkeys(term for each in body for term in each.args)
+            terms = dict.fromkeys(term for atom in body for term in atom.args)
             hidden = [term for term in terms if isinstance(term, Var) and term not in renaming]
             local += [next(fresh) for _ in hidden[len(local) :]]
             renaming.update(zip(hidden, local, strict=False))
-            choices.append((tuple(pairs), tuple(each.substitute(renaming) for each in body)))
+            choices.append((tuple(pairs), tuple(atom.substitute(renaming) for atom in body)))
         return choices
 
     def _as_atom(self, goal: Goal) -> Atom:
@@ -93,32 +93,32 @@ class _Distribution:
         return Conjunction(query.head, tuple(body))
 
 
-class _Node:
+class _TrieNode:
     """Of a trie over sorted sets of predicates."""
 
     __slots__ = ("children", "queries")
 
     def __init__(self) -> None:
-        self.children: dict[int, _Node] = {}
+        self.children: dict[int, _TrieNode] = {}
         self.queries: list[int] = []
 
 
-class _Kept:
+class _QueryIndex:
     """Queries by their predicates: one can contain only a query that has them all."""
 
     def __init__(self) -> None:
         self.queries: dict[int, CQ] = {}
         self._numbers: dict[Predicate, int] = {}
-        self._root = _Node()
+        self._root = _TrieNode()
 
     def _signature(self, query: CQ) -> list[int]:
         numbers = self._numbers
-        return sorted({numbers.setdefault(each.predicate, len(numbers)) for each in query.body})
+        return sorted({numbers.setdefault(atom.predicate, len(numbers)) for atom in query.body})
 
     def add(self, at: int, query: CQ) -> None:
         node = self._root
         for number in self._signature(query):
-            node = node.children.get(number) or node.children.setdefault(number, _Node())
+            node = node.children.get(number) or node.children.setdefault(number, _TrieNode())
         node.queries.append(at)
         self.queries[at] = query
 
@@ -133,9 +133,9 @@ class _Kept:
 
 def _most_general(queries: Sequence[CQ]) -> list[CQ]:
     """The cores of those that no other contains, in their order."""
-    kept = _Kept()
+    kept = _QueryIndex()
     # The likeliest to be general come first, so that most others are never kept at all.
-    for at, query in sorted(enumerate(queries), key=lambda each: _strictness(each[1])):
+    for at, query in sorted(enumerate(queries), key=lambda pair: _strictness(pair[1])):
         if not kept.has_more_general(query):
             kept.add(at, core(query))
     for at in list(kept.queries):
@@ -145,5 +145,5 @@ def _most_general(queries: Sequence[CQ]) -> list[CQ]:
 
 
 def _strictness(query: CQ) -> tuple[int, int]:
-    terms = {term for each in query.body for term in each.args}
-    return len({each.predicate for each in query.body}), -len(terms)
+    terms = {term for atom in query.body for term in atom.args}
+    return len({atom.predicate for atom in query.body}), -len(terms)

@@ -6,28 +6,28 @@ With `sup ⊑ ww`, the query `q(x) :- ww(h, x)` becomes `q(x) :- (ww(h, x) | sup
 from collections.abc import Mapping
 
 from omqa.core.algebra import Call, Conjunction, Goal, Tagged, Union, Values
-from omqa.core.atoms import THING, TRIPLE, Atom, Predicate, substitute
+from omqa.core.atoms import LINK, THING, TRIPLE, Atom, Predicate, substitute
 from omqa.core.context import Context
 from omqa.core.datatypes import EXTENSIONS, is_test
 from omqa.core.homomorphism import unify
 from omqa.core.rules import CQ
 from omqa.core.terms import INDIVIDUAL_TAGS, Const, Term, Var
-from omqa.rewrite.datalog_rules import adds_answers
+from omqa.rewrite.datalog.rules import adds_answers
 from omqa.rewrite.hierarchy import AtomPattern, abstract, hierarchy_of, numbered, shared_variables
 from omqa.rewrite.triples import unfold_triple
 
 
 def unfold(query: CQ, context: Context) -> Conjunction:
     shared = shared_variables(query)
-    bound = {term for each in query.body if not is_test(each.predicate) for term in each.args}
+    bound = {term for atom in query.body if not is_test(atom.predicate) for term in atom.args}
     goals: list[Goal] = []
-    for each in query.body:
-        if each.predicate == TRIPLE:
-            goals.append(unfold_triple(each, shared, context, query.body))
-        elif is_test(each.predicate) and each.args[0] in shared:
-            goals += _test(each, context, is_bound=each.args[0] in bound)
+    for atom in query.body:
+        if atom.predicate == TRIPLE:
+            goals.append(unfold_triple(atom, shared, context, query.body))
+        elif is_test(atom.predicate) and atom.args[0] in shared:
+            goals += _test(atom, context, is_bound=atom.args[0] in bound)
         else:
-            goals.append(_unfold_atom(each, shared, context))
+            goals.append(_unfold_atom(atom, shared, context))
     return Conjunction(query.head, tuple(goals))
 
 
@@ -37,9 +37,7 @@ def may_have_facts(predicate: Predicate, context: Context) -> bool:
     if context.options.prune != "summary" or context.stages is not None:
         return True
     knowledge = context.knowledge
-    if predicate in knowledge.summary.facts:
-        return True
-    return bool(knowledge.mappings) and predicate in knowledge.mappings
+    return predicate in knowledge.stored_summary.facts or knowledge.is_mapped(predicate)
 
 
 def _unfold_atom(atom: Atom, shared: set[Var], context: Context) -> Union:
@@ -92,10 +90,8 @@ def every_term(term: Term, context: Context) -> Union:
     for predicate in context.knowledge.predicates():
         if not predicate.is_internal and may_have_facts(predicate, context):
             fact = predicate(*map(numbered, range(predicate.arity)))
-            branches += [Conjunction((each,), (fact,)) for each in fact.args]
+            branches += [Conjunction((term,), (fact,)) for term in fact.args]
     if (mappings := context.knowledge.mappings) and mappings.computes_names:
-        from omqa.mapping.catalog import LINK
-
         # Rows may name their own class or property, so that no list has those predicates.
         triple = tuple(map(numbered, range(3)))
         branches.append(Conjunction(triple[:1], (TRIPLE(*triple),)))

@@ -6,21 +6,23 @@ from functools import partial
 from random import Random
 from time import monotonic
 
-from omqa.compiler.passes import compile_queries, unfold_queries
-from omqa.core.algebra import goals_within
-from omqa.core.atoms import Atom, Predicate
+from omqa.compile import compile_program
+from omqa.core.atoms import Predicate
 from omqa.core.blocks import members
 from omqa.core.context import Context
 from omqa.core.rules import CQ
 from omqa.core.terms import Const, Term, Var
 from omqa.errors import LimitExceeded, required
+from omqa.passes.attach_mappings import needs_mappings
+from omqa.passes.define_calls import define_calls
+from omqa.passes.rewrite_patterns import rewrite_patterns
 from omqa.plan.cardinality import Estimator
 from omqa.plan.samples import Draw, Expected, Sample, draw_enough, pattern_of, sample_key, sample_of
-from omqa.rewrite.datalog import define_calls
-from omqa.sqlgen.parameters import Template
+from omqa.sqlgen.answers import sql_of
 from omqa.store import catalog, measures
 from omqa.store.snapshot import Snapshot, open_snapshot, save_statistics
 from omqa.summary.narrow import narrower_for
+from omqa.translate.query import program_of
 
 _SAMPLING_SECONDS = 30.0
 _SECONDS_FOR_A_PATTERN = 2.0
@@ -59,10 +61,9 @@ def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
     """
     context = Context(snapshot)
     variables = tuple(Var(f"x{at}") for at in range(predicate.arity))
-    unfolded = unfold_queries([CQ(variables, (predicate(*variables),))], context)
+    unfolded = rewrite_patterns(program_of([CQ(variables, (predicate(*variables),))]), context)
     program = define_calls(unfolded, context)
-    atoms = (goal for goal in goals_within(program.conjunctions()) if isinstance(goal, Atom))
-    if not program.definitions or any(atom.predicate in snapshot.mappings for atom in atoms):
+    if not program.definitions or needs_mappings(program, context):
         return None
     narrower = narrower_for(program, context)
     domains = narrower.narrow_branches(program.branches, None)[1] or [0]
@@ -82,8 +83,9 @@ def _sample(predicate: Predicate, snapshot: Snapshot) -> Sample | None:
             for mark, variable, some in zip(pattern, variables, blocks, strict=True)
         ]
         query = CQ(tuple(term for term in args if isinstance(term, Var)), (predicate(*args),))
-        relation = compile_queries([query], Context(snapshot))
-        return measures.run_and_count(Template.of(relation.query).fill(()))
+        return measures.run_and_count(
+            sql_of(compile_program(program_of([query]), Context(snapshot)))
+        )
 
     places = range(predicate.arity)
     patterns = [*(pattern_of(at == bound for at in places) for bound in places), "b" * len(places)]

@@ -1,63 +1,67 @@
 """omqa_answer and the other functions that take a query."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from json import dumps
 from typing import Any
 
-from sqlglot import exp
-
-from omqa.compiler.explanation import explanation_lines
-from omqa.compiler.text import Answers, compile_text
+from omqa.compile import REWRITING, compile_text, run_passes
 from omqa.core.algebra import Program
 from omqa.core.context import Context
 from omqa.errors import required
+from omqa.physical.plans import Plan
 from omqa.server.dl_explain import bounds_stages
 from omqa.server.entry import say
+from omqa.server.explanation import explanation_lines
 from omqa.server.plans import cached_statement, open_context
-from omqa.sqlgen.answers import as_arrays, as_truth
-from omqa.sqlgen.encoding import Relation
-from omqa.sqlgen.parameters import Template
+from omqa.sqlgen.answers import as_arrays, as_truth, limited, sql_of
 from omqa.translate.bind import Bind, read_bind
-
-_SHAPES: dict[str, Callable[[Relation, str], exp.Expr]] = {
-    "arrays": as_arrays,
-    "truth": lambda relation, _: as_truth(relation),
-}
+from omqa.translate.query import Query, translate
 
 
 def statement(shape: str, cq: str | None, kb: str | None, options: object, bind: object) -> str:
-    def build(context: Context, values: Bind) -> exp.Expr:
-        relation = compile_text(required(cq, "cq"), context, values).relation
-        return _SHAPES[shape](relation, context.options.terms)
+    """The SQL for the answers as "arrays", or for the "truth" of there being one."""
+
+    def build(context: Context, values: Bind) -> Plan:
+        plan = _answers(cq, context, values)
+        return as_truth(plan) if shape == "truth" else as_arrays(plan, context.options.terms)
 
     return cached_statement(shape, cq, kb, options, bind, build)
 
 
-def compile_once(cq: str | None, context: Context, bind: object) -> Answers:
+def _answers(cq: str | None, context: Context, bind: Bind) -> Plan:
+    return limited(compile_text(required(cq, "cq"), context, bind)[1], context.options.limit)
+
+
+@contextmanager
+def saying_messages(context: Context) -> Iterator[Context]:
+    """Also after an error, which a notice about an unknown name often explains."""
     try:
-        return compile_text(required(cq, "cq"), context, read_bind(bind, context.knowledge))
+        yield context
     finally:
         for message in context.messages:
             say(message)
 
 
-def _formatted(answers: Answers, context: Context) -> str:
-    return Template.of(as_arrays(answers.relation, context.options.terms), pretty=True).fill(())
+def _formatted(cq: str | None, context: Context, bind: object) -> str:
+    with saying_messages(context):
+        plan = _answers(cq, context, read_bind(bind, context.knowledge))
+        return sql_of(as_arrays(plan, context.options.terms), pretty=True)
+
+
+def rewriting(cq: str | None, context: Context, bind: object) -> tuple[Query, Program]:
+    with saying_messages(context):
+        query = translate(required(cq, "cq"), context, read_bind(bind, context.knowledge))
+        return query, run_passes(query.program, context, REWRITING)
 
 
 def sql(cq: str | None, kb: str | None, options: object, bind: object) -> str:
-    context = open_context(kb, options)
-    return _formatted(compile_once(cq, context, bind), context)
+    return _formatted(cq, open_context(kb, options), bind)
 
 
 def rewrite(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[str]:
     context = open_context(kb, options)
-    programs: list[Program] = []
-    context.rewritings = programs
-    compile_once(cq, context, bind)
-    printer = context.printer()
-    for number, program in enumerate(programs, 1):
-        yield from printer.rules(program, "q" if len(programs) == 1 else f"q{number}")
+    yield from context.printer().rules(rewriting(cq, context, bind)[1])
 
 
 def explain(cq: str | None, kb: str | None, options: object, bind: object) -> Iterator[str]:
@@ -65,7 +69,7 @@ def explain(cq: str | None, kb: str | None, options: object, bind: object) -> It
     stages: list[dict[str, Any]] = []
     context.stages = stages
     context.record("open", knowledge_base=kb)
-    text = _formatted(compile_once(cq, context, bind), context)
+    text = _formatted(cq, context, bind)
     context.record("sql", characters=len(text))
     total = round(sum(stage["ms"] for stage in stages), 2)
     stages += bounds_stages(cq, kb, options, bind, context)

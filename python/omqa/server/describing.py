@@ -1,16 +1,13 @@
 """The functions of sql/describing.sql."""
 
-from omqa.compiler.text import compile_text
-from omqa.core.algebra import Program
 from omqa.core.atoms import Predicate
 from omqa.core.context import Context
 from omqa.core.terms import Var
 from omqa.errors import required
-from omqa.plan.cardinality import Estimator
+from omqa.plan.orderer import orderer_for
+from omqa.server.asking import rewriting
 from omqa.server.plans import open_context
-from omqa.summary.narrow import narrower_for
 from omqa.syntax.query_text import query_syntax
-from omqa.translate.bind import read_bind
 from omqa.translate.names import known_prefixes
 from omqa.translate.rule_query import read_query
 
@@ -27,11 +24,11 @@ def columns(cq: str | None, kb: str | None) -> list[tuple[str, bool]]:
 
 
 def estimate(cq: str | None, kb: str | None, options: object, bind: object) -> float:
-    """A SPARQL query is taken to be as large as its largest basic graph pattern."""
     context = open_context(kb, options)
-    context.rewritings = []
-    compile_text(required(cq, "cq"), context, read_bind(bind, context.knowledge))
-    rows = max((_rows(program, context) for program in context.rewritings), default=1.0)
+    _, program = rewriting(cq, context, bind)
+    estimator = orderer_for(program, context).estimator
+    sizes = filter(None, (estimator.conjunction(branch, None) for branch in program.branches))
+    rows = sum(size.different_rows if program.as_set else size.rows for size in sizes)
     return rows if context.options.limit is None else min(rows, context.options.limit)
 
 
@@ -55,9 +52,3 @@ def _sparql_columns(text: str, context: Context) -> list[tuple[str, bool]]:
         bindable = set(in_scope(select.where))
     variables = select.variables if query.form == "select" else ()
     return [(variable.name, variable in bindable) for variable in variables]
-
-
-def _rows(program: Program, context: Context) -> float:
-    estimator = Estimator(narrower_for(program, context), lambda atom, total: None)
-    sizes = (estimator.conjunction(branch, None) for branch in program.branches)
-    return sum(size.different_rows for size in sizes if size)

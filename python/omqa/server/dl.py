@@ -6,7 +6,7 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from omqa.compiler.passes import compile_queries
+from omqa.compile import compile_program
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS
 from omqa.core.context import Context
 from omqa.core.options import Options, read_options
@@ -31,12 +31,13 @@ from omqa.store.snapshot import open_snapshot
 from omqa.store.working import (
     ReadOnly,
     Working,
+    decoded_rows,
     joined_with,
     planned_freely,
-    spelled_rows,
     working_copy,
 )
 from omqa.translate.bind import read_bind
+from omqa.translate.query import program_of
 
 _UNPROVEN = Message(
     "notice",
@@ -105,8 +106,8 @@ def _confirm(reasoning: Reasoning) -> None:
         fragment = DlFragment(reasoning.ontology)
         if not reasoning.is_confirmed:
             consult(reasoning, _reasoner(), fragment, Checks(), ())
-        active = [each for each in fragment.left_out if not is_dormant(each, reasoning)]
-        unchecked += [reasoning.ontology.statements[each] for each in active]
+        active = [axiom for axiom in fragment.left_out if not is_dormant(axiom, reasoning)]
+        unchecked += [reasoning.ontology.statements[number] for number in active]
     if unchecked:
         say(
             Message(
@@ -168,13 +169,13 @@ def _rewritten(asked: _Asked, union: Sequence[CQ]) -> tuple[RowSet, bool]:
     not_blank = 0 if asked.question.has_blank_answers else asked.question.arity
     with planned_freely():
         try:
-            relation = compile_queries(union, context)
+            plan = compile_program(program_of(union), context)
         except (LimitExceeded, NotSupported):
             return NO_ROWS, False
         size = spi.run(
             f"INSERT INTO {tables.rows} SELECT {stamp}, row_number() OVER (),"
             f" ARRAY[{ids}]::bigint[]"
-            f" FROM ({spelled_rows(relation)}) AS found {joined_with(tables.terms, width)}"
+            f" FROM ({decoded_rows(plan)}) AS found {joined_with(tables.terms, width)}"
             f" AND '{BLANK}' <> ALL (tags[:{not_blank}])"
         )
     is_plain = all(a.predicate not in (SAME_AS, DIFFERENT_FROM) for q in union for a in q.body)

@@ -15,11 +15,11 @@ def bounds_stages(
 ) -> list[dict[str, Any]]:
     """Empty if the compilation in `context` found all answers, as the bounds copy the facts."""
     if not (
-        any(each.text.startswith("answers may be missing") for each in context.messages)
+        any(message.text.startswith("answers may be missing") for message in context.messages)
         or _CLASS_EXPRESSION.search(cq or "")
         or (isinstance(options, dict) and options.get("extend") is not None)
     ):
         return []
     call = "SELECT omqa_internal.bounds_stages($1, $2, $3::jsonb, $4::jsonb)"
-    given = (json.dumps(each, default=float) for each in (options, bind))
+    given = (json.dumps(argument, default=float) for argument in (options, bind))
     return list(json.loads(spi.value(call, cq, kb, *given)))

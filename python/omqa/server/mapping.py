@@ -12,7 +12,7 @@ from omqa.core.atoms import TRIPLE, Predicate
 from omqa.core.namespaces import OWL, RDFS, STANDARD_PREFIXES, local_name
 from omqa.errors import BadValue, LimitExceeded, Message, UnknownName
 from omqa.mapping.direct import direct_mapping
-from omqa.mapping.sources import Definition, definition_text
+from omqa.mapping.sources import MappingDefinition, definition_text
 from omqa.server.entry import say
 from omqa.store import catalog, spi
 from omqa.store.mapping_definitions import define, view
@@ -60,7 +60,10 @@ class _Change:
         return spi.run(f"DELETE FROM {self.schema}.mappings WHERE {column} = $1", name)
 
     def add(
-        self, mappings: Sequence[tuple[Mapping, Definition]], document: str | None, triggers: bool
+        self,
+        mappings: Sequence[tuple[Mapping, MappingDefinition]],
+        document: str | None,
+        triggers: bool,
     ) -> list[str]:
         """The names that they get. One that is there already under its name is not added again."""
         table = f"{self.schema}.mappings"
@@ -118,7 +121,7 @@ def map_source(
         shown = Pattern(predicate, tuple(map(model.column, probed.names)))
         mapping = Mapping(name or _name_for(predicate), source, (shown,))
         numbered = Pattern(predicate, tuple(model.column(str(n)) for n in range(predicate.arity)))
-        definition = Definition((view(probed, [numbered], lambda number, _: int(number)),))
+        definition = MappingDefinition((view(probed, [numbered], lambda number, _: int(number)),))
     else:
         patterns = read_target(target, names)
         mapping = Mapping(name or _name_for(patterns[0].predicate), source, patterns)

@@ -1,28 +1,25 @@
 """The statements that this backend has compiled, and whether each is still right."""
 
-from collections import OrderedDict
+from collections import ChainMap, OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from sqlglot import exp
-
-from omqa.core.algebra import Tagged
-from omqa.core.atoms import Predicate
+from omqa.core.atoms import Atom, Predicate
 from omqa.core.blocks import block_of
 from omqa.core.context import Context, Knowledge
-from omqa.core.datatypes import EXTENSIONS
 from omqa.core.options import Options, read_options
 from omqa.core.summary import Summary
-from omqa.core.terms import Const
+from omqa.core.terms import HOLE, Const, Parameter, ValueNeeded
 from omqa.errors import Message, required
+from omqa.physical.plans import Plan
+from omqa.plan.cardinality import count_matches
 from omqa.server.entry import say
-from omqa.sqlgen.parameters import Parameters, Template
-from omqa.store import spi
+from omqa.sqlgen.answers import sql_of
 from omqa.store.snapshot import Snapshot, open_snapshot
 from omqa.translate.bind import Bind, read_bind
 
-Build = Callable[[Context, Bind], exp.Expr]
+Build = Callable[[Context, Bind], Plan]
 
 _MOST_STATEMENTS = 512
 _MOST_CHARACTERS = 32_000_000
@@ -30,21 +27,29 @@ _MOST_VARIANTS = 8
 _MOST_SUMMARIES = 16
 
 
-class _Witness:
+class _Recorder:
     """A snapshot that notes what the compiler learnt from its data, to be asked again later."""
 
     def __init__(self, snapshot: Snapshot):
         self._snapshot = snapshot
         self.questions: list[tuple[str, Any, Any]] = []
         self.has_read_rows = False
+        self.has_met_mappings = False
 
     def __getattr__(self, name: str) -> Any:
+        self.has_met_mappings |= name in ("mappings", "summary")
         return getattr(self._snapshot, name)
 
     def _ask(self, method: str, argument: object) -> Any:
         answer = getattr(self._snapshot, method)(argument)
         self.questions.append((method, argument, answer))
         return answer
+
+    def is_mapped(self, predicate: Predicate) -> bool:
+        mappings = self._snapshot.mappings
+        is_mapped = self._snapshot.is_mapped(predicate)
+        self.has_met_mappings |= is_mapped or bool(mappings and mappings.computes_names)
+        return is_mapped
 
     def look_up(self, constants: Iterable[Const]) -> Any:
         return self._ask("look_up", list(constants))
@@ -60,56 +65,85 @@ class _Witness:
         return self._snapshot.rows(sql)
 
 
-@dataclass
+class _Versions(NamedTuple):
+    data: Hashable
+    structure: Hashable
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, with_mappings: bool) -> "_Versions":
+        if with_mappings:
+            return cls(snapshot.version, snapshot.structure_version)
+        return cls(snapshot.stored_version, snapshot.stored_structure_version)
+
+
+@dataclass(eq=False)
 class _Statement:
-    template: Template
+    parts: Sequence[str]
+    """SQL at the even places, and the number of a parameter at the odd ones."""
     messages: Sequence[Message]
-    version: Hashable
-    structure_version: Hashable
+    reads_mappings: bool
+    """If not, nothing about mapped tables bears on it, and a call need not look at them."""
+    empty_mappings: Hashable
+    versions: _Versions
     outline: Hashable
     """Of the summary. None if the statement depends on more of the data than that."""
     questions: Sequence[tuple[str, Any, Any]]
-    counts: dict[Template, int]
-    written: frozenset[Const]
-    """The constants that have their own ids in the SQL."""
+    ids: Mapping[Const, int]
+    """Of its constants, which no parameter may equal."""
+    counts: Mapping[Atom, int]
+    """Those that depend on a parameter."""
     names: Mapping[bool, Sequence[Predicate]]
     """The classes and properties that rows named, if it depends on them."""
 
     def is_current(self, snapshot: Snapshot) -> bool:
         if any(snapshot.computed_names(asked) != said for asked, said in self.names.items()):
             return False
-        if self.version != snapshot.version:
+        if self.versions != (versions := _Versions.of(snapshot, self.reads_mappings)):
             if (
-                self.structure_version != snapshot.structure_version
-                or self.outline != _outline(snapshot)
+                self.versions.structure != versions.structure
+                or self.outline != _outline(snapshot, self.reads_mappings)
                 or any(getattr(snapshot, m)(asked) != said for m, asked, said in self.questions)
             ):
                 return False
-            self.version = snapshot.version
+            self.versions = versions
         return True
 
-    def suits(self, parameters: Parameters) -> bool:
-        """Whether its joins were ordered for values about as frequent as these."""
-        return self.written.isdisjoint(parameters.ids) and all(
-            _magnitude(_count_again(template, parameters)) == _magnitude(counted)
-            for template, counted in self.counts.items()
+    def suits(self, arguments: "_Arguments", snapshot: Snapshot) -> bool:
+        """Whether it is right for these values, and was ordered for ones about as frequent."""
+        ids = ChainMap(arguments.ids, cast(dict[Const, int], self.ids))
+        return self.ids.keys().isdisjoint(arguments.values) and all(
+            _magnitude(count_matches(atom, ids, snapshot)) == _magnitude(counted)
+            for atom, counted in self.counts.items()
         )
 
+    def sql(self, arguments: "_Arguments") -> str:
+        ids = list(arguments.ids.values())
+        return "".join(str(ids[int(p)]) if at % 2 else p for at, p in enumerate(self.parts))
 
+
+class _Arguments(NamedTuple):
+    """The values of `bind` that parameters can stand for."""
+
+    values: Sequence[Const]
+    ids: dict[Const, int]
+    """The id of each parameter's value."""
+
+
+_NO_ARGUMENTS = _Arguments((), {})
 _statements: OrderedDict[Hashable, list[_Statement]] = OrderedDict()
+_needing_values: set[Hashable] = set()
+"""The calls whose statements turned out to depend on the values of their parameters."""
 _outlines: dict[Hashable, tuple[Summary, object]] = {}
 
 
-def _outline(snapshot: Snapshot) -> object:
+def _outline(snapshot: Snapshot, with_mappings: bool) -> object:
     """The same object for as long as the summary changes in no way that matters to a plan."""
-    summary, key = snapshot.summary, (snapshot.schema, snapshot.empty_mappings)
+    summary = snapshot.summary if with_mappings else snapshot.stored_summary
+    key = (snapshot.schema, with_mappings and snapshot.empty_mappings)
     last, token = _outlines.pop(key, (summary, object()))
     if len(_outlines) >= _MOST_SUMMARIES:
         del _outlines[next(iter(_outlines))]
-    _outlines[key] = (
-        summary,
-        token if last is summary or summary.plans_alike(last) else object(),
-    )
+    _outlines[key] = (summary, token if last is summary or summary.plans_alike(last) else object())
     return _outlines[key][1]
 
 
@@ -118,7 +152,7 @@ def open_context(kb: str | None, options: object) -> Context:
     snapshot = open_snapshot(required(kb, "kb"))
     for message in snapshot.mapping_warnings:
         say(message)
-    return _context(snapshot, read_options(options), Parameters(count=_count))
+    return Context(snapshot, read_options(options))
 
 
 def cached_statement(
@@ -131,104 +165,110 @@ def cached_statement(
     snapshot = open_snapshot(required(kb, "kb"))
     values = read_bind(bind, snapshot)
     text, chosen = required(cq, "cq"), read_options(options)
-    call = (purpose, text, kb, chosen, snapshot.empty_mappings)
-    parameters = _parameters(values, snapshot)
-    exact: Hashable = (call, tuple(values.items()))
-    general: Hashable = (call, tuple(values), *(_kind(*each) for each in parameters.ids.items()))
-    statement = parameters.ids and _find(general, snapshot, parameters)
-    statement = statement or _find(exact, snapshot, None)
-    if not statement:
-        statement, is_lasting = _compile(snapshot, chosen, values, parameters, build)
-        if is_lasting:
-            _keep(general if parameters.ids and parameters.are_swappable else exact, statement)
-    for message in (*statement.messages, *snapshot.mapping_warnings):
+    call = (purpose, text, kb, chosen)
+    arguments = _arguments(values, snapshot)
+    exact: Hashable = (call, tuple(values.items()), *(type(own[0]) for own in values.values()))
+    blocks = ((parameter, block_of(number)) for parameter, number in arguments.ids.items())
+    general: Hashable = (call, tuple(values), *blocks)
+    statement = _find(general, snapshot, arguments) or _find(exact, snapshot, _NO_ARGUMENTS)
+    if not statement and arguments.ids and general not in _needing_values:
+        parameters = dict(zip(values, ((own,) for own in arguments.ids), strict=True))
+        try:
+            statement = _compile(general, snapshot, chosen, parameters, arguments, build)
+        except ValueNeeded:
+            if len(_needing_values) >= _MOST_STATEMENTS:
+                _needing_values.clear()
+            _needing_values.add(general)
+    statement = statement or _compile(exact, snapshot, chosen, values, _NO_ARGUMENTS, build)
+    assert statement, "only an argument can spoil a statement"
+    for message in statement.messages:
         say(message)
-    return snapshot.runnable(parameters.fill(statement.template))
+    if not statement.reads_mappings:
+        return statement.sql(arguments)
+    for message in snapshot.mapping_warnings:
+        say(message)
+    return snapshot.runnable(statement.sql(arguments))
 
 
-def _context(knowledge: object, options: Options, parameters: Parameters) -> Context:
-    return Context(
-        cast(Knowledge, knowledge), options, ids=dict(parameters.ids), parameters=parameters
-    )
-
-
-def _parameters(values: Bind, snapshot: Snapshot) -> Parameters:
-    """Holes for the bound constants, unless one of them could change the rewriting."""
-    constants = [constant for each in values.values() for constant in each]
+def _arguments(values: Bind, snapshot: Snapshot) -> _Arguments:
+    """All the bound constants, or none if one of them could change the rewriting."""
+    constants = [constant for own in values.values() for constant in own]
     if 0 < len(set(constants)) == len(constants) == len(values):
         found = snapshot.look_up(constants)
         if len(found) == len(constants) and snapshot.theory.constants.isdisjoint(constants):
-            return Parameters({constant: found[constant] for constant in constants}, count=_count)
-    return Parameters(count=_count)
+            ids = {Parameter.at(at, c.tag): found[c] for at, c in enumerate(constants)}
+            return _Arguments(constants, cast(dict[Const, int], ids))
+    return _NO_ARGUMENTS
 
 
-_BY_TEXT = [Tagged((Const("", ""),), *each) for each in EXTENSIONS.values() if each.lexical]
-
-
-def _kind(constant: Const, term_id: int) -> Hashable:
-    """All that a plan can know of a constant that is a hole."""
-    datatypes = tuple(test.holds_for(constant) for test in _BY_TEXT if constant.is_literal)
-    return (block_of(term_id), constant.tag, datatypes)
-
-
-def _find(key: Hashable, snapshot: Snapshot, parameters: Parameters | None) -> _Statement | None:
+def _find(key: Hashable, snapshot: Snapshot, arguments: _Arguments) -> _Statement | None:
     if (variants := _statements.get(key)) is None:
         return None
     _statements.move_to_end(key)
-    variants[:] = [each for each in variants if each.is_current(snapshot)]
-    return next((each for each in variants if not parameters or each.suits(parameters)), None)
+    for statement in list(variants):
+        # A connection may alternate between transactions that know of empty mappings and others.
+        if statement.reads_mappings and statement.empty_mappings != snapshot.empty_mappings:
+            continue
+        if not statement.is_current(snapshot):
+            variants.remove(statement)
+        elif statement.suits(arguments, snapshot):
+            return statement
+    return None
 
 
 def _compile(
-    snapshot: Snapshot, options: Options, values: Bind, parameters: Parameters, build: Build
-) -> tuple[_Statement, bool]:
-    witness = _Witness(snapshot)
-    context = _context(witness, options, parameters)
+    key: Hashable,
+    snapshot: Snapshot,
+    options: Options,
+    bind: Bind,
+    arguments: _Arguments,
+    build: Build,
+) -> _Statement | None:
+    """None if the statement has a constant that is also an argument."""
+    recorder = _Recorder(snapshot)
+    context = Context(cast(Knowledge, recorder), options, ids=dict(arguments.ids))
     try:
-        template = Template.of(build(context, values))
+        sql = sql_of(build(context, bind))
+    except ValueNeeded:
+        raise
     except Exception:
         # A notice about an unknown name often explains the error.
         for message in context.messages:
             say(message)
         raise
-    if not parameters.are_swappable:
-        template = Template((parameters.fill(template),))
+    ids = {constant: n for constant, n in context.ids.items() if constant not in arguments.ids}
+    if not ids.keys().isdisjoint(arguments.values):
+        return None
+    reads_mappings = recorder.has_met_mappings and bool(snapshot.mappings)
     statement = _Statement(
-        template,
+        sql.split(HOLE),
         context.messages,
-        snapshot.version,
-        snapshot.structure_version,
-        None if witness.has_read_rows else _outline(snapshot),
-        witness.questions,
-        parameters.counts,
-        parameters.written,
+        reads_mappings,
+        reads_mappings and snapshot.empty_mappings,
+        _Versions.of(snapshot, reads_mappings),
+        None if recorder.has_read_rows else _outline(snapshot, reads_mappings),
+        recorder.questions,
+        ids if arguments.ids else {},
+        {a: n for a, n in context.counts.items() if not arguments.ids.keys().isdisjoint(a.args)},
         dict(snapshot.names_asked),
     )
     # Mapped tables can change without a new version.
-    return statement, not (witness.has_read_rows and snapshot.mappings)
+    if not (recorder.has_read_rows and reads_mappings):
+        _keep(key, statement)
+    return statement
 
 
 def _keep(key: Hashable, statement: _Statement) -> None:
     _statements[key] = [statement, *_statements.get(key, [])][:_MOST_VARIANTS]
-    characters = [
-        sum(len(p) for s in each for p in s.template.parts) for each in _statements.values()
+    sizes = [
+        sum(len(p) for own in variants for p in own.parts) for variants in _statements.values()
     ]
-    total = sum(characters)
-    for size in characters[:-1]:
+    total = sum(sizes)
+    for size in sizes[:-1]:
         if len(_statements) <= _MOST_STATEMENTS and total <= _MOST_CHARACTERS:
             break
         _statements.popitem(last=False)
         total -= size
-
-
-def _count(sql: str) -> int:
-    return int(spi.rows_once(sql)[0][0])
-
-
-def _count_again(template: Template, parameters: Parameters) -> int:
-    """As a prepared statement, since it runs at every call."""
-    holes = [f"${number}::bigint" for number in range(1, len(parameters.ids) + 1)]
-    return int(spi.value(template.fill(holes), *parameters.ids.values()))
 
 
 def _magnitude(count: int) -> int:

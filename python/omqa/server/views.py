@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from omqa.errors import BadValue, UnknownName, required
-from omqa.server.asking import compile_once
+from omqa.server.asking import rewriting
 from omqa.server.plans import open_context
 from omqa.store import spi
 
@@ -13,9 +13,7 @@ _LONGEST_NAME_BYTES = 63
 def create_view(
     name: str | None, cq: str | None, kb: str | None, types: object, search_path: str
 ) -> None:
-    context = open_context(kb, {})
-    context.rewritings = []
-    columns = compile_once(cq, context, {}).names
+    columns = rewriting(cq, open_context(kb, {}), {})[0].names
     types = _checked(types, columns)
     view = spi.value("SELECT parse_ident($1)", required(name, "name"))
     home = spi.value(

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 
 from omqa.errors import AmbiguousName
-from omqa.mapping.sources import Definition, Source
+from omqa.mapping.sources import MappingDefinition, Source
 from omqa.store import spi
 from omqa.store.mapping_sources import Probed, Prober
 from omqa.syntax.mappings.model import Mapping, Pattern, Reference, TermMap, find_column
 
 
-def define(mapping: Mapping, prober: Prober) -> Definition:
+def define(mapping: Mapping, prober: Prober) -> MappingDefinition:
     probed = prober.probe(mapping.source)
     repeated = [name for name in probed.names if probed.names.count(name) > 1]
     if repeated and mapping.needs_unique_columns:
@@ -21,7 +21,7 @@ def define(mapping: Mapping, prober: Prober) -> Definition:
         return find_column(name, probed.names, mapping.is_table)
 
     joined = [_joined(mapping, reference, prober) for reference in mapping.references]
-    return Definition((view(probed, mapping.patterns, position), *joined))
+    return MappingDefinition((view(probed, mapping.patterns, position), *joined))
 
 
 def view(

@@ -135,7 +135,7 @@ def mapped_summary_rows(schema: str) -> Iterator[tuple[str, list[str], int | Non
     }
     merged: dict[tuple[str, ...], list[int | None]] = {}
     for assertion in loaded.mappings.assertions:
-        shapes, predicate = list(map(str, assertion.shapes)), assertion.pattern.predicate
+        shapes, predicate = list(map(str, assertion.templates)), assertion.pattern.predicate
         name = shapes.pop(1) if predicate == TRIPLE else predicate.name
         counter = assertion.counter
         count = counts.get(counter.table, {}).get(counter.key) if counter else None

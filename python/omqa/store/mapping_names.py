@@ -10,6 +10,7 @@ from itertools import chain
 
 from omqa.core.atoms import TRIPLE, Predicate
 from omqa.mapping.export import names_query, read_names
+from omqa.sqlgen.answers import sql_of
 from omqa.store import spi
 from omqa.store.mapping_sources import blamed_on
 from omqa.store.mappings import Loaded, MappingRow
@@ -71,7 +72,7 @@ def _read(row: MappingRow, loaded: Loaded) -> Sequence[Predicate]:
     ]
     with blamed_on(row.name):
         try:
-            return read_names(rows_under_callers_path(names_query(own).sql(dialect="postgres")))
+            return read_names(rows_under_callers_path(sql_of(names_query(own))))
         except spi.errors.InsufficientPrivilege:
             return ()
 

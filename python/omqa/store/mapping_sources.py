@@ -14,8 +14,8 @@ import plpy
 
 from omqa.errors import BadValue, NotSupported, OmqaError, ParseError
 from omqa.mapping.analysis import Analysis, analyse, one_line
-from omqa.mapping.kinds import SqlType
-from omqa.mapping.sources import Expression, Output, Source
+from omqa.mapping.column_types import SqlType
+from omqa.mapping.sources import Output, RowExpression, Source
 from omqa.store import spi
 from omqa.store.mapping_tables import Registry
 
@@ -107,7 +107,7 @@ class Prober:
         else:
             used = (oid for oid, _, persistence in view["uses"] if persistence)
             tables = list(map(self._registry.table, used))
-        expressions: list[Expression | None] = (
+        expressions: list[RowExpression | None] = (
             [*analysis.outputs] if analysis else [None] * len(types)
         )
         outputs = [

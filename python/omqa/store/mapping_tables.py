@@ -9,9 +9,9 @@ from typing import Any
 from uuid import uuid4
 
 from omqa.mapping.assertions import MappedTable, TableColumn
-from omqa.mapping.kinds import SqlType
-from omqa.mapping.selects import UNKNOWN_ROWS, UserTable
+from omqa.mapping.column_types import SqlType
 from omqa.mapping.sources import Stamp
+from omqa.physical.plans import UNKNOWN_ROWS, UserTable
 from omqa.store import spi
 
 _ROW_ID = (TableColumn("tableoid", SqlType("oid"), True), TableColumn("ctid", SqlType("tid"), True))
@@ -80,6 +80,7 @@ class Registered:
         rows = self.description.get("rows", -1)
         table = UserTable(
             *self.name,
+            frozenset(self.description.get("indexed", ())),
             keys=tuple(keys),
             rows=rows if rows > 0 else UNKNOWN_ROWS,
         )

@@ -9,9 +9,9 @@ import plpy
 from omqa.interrupts import checkpoint
 from omqa.mapping.assertions import Assertion, Counter
 from omqa.mapping.catalog import Mappings
-from omqa.mapping.kinds import NONDETERMINISTIC, SqlType
+from omqa.mapping.column_types import NONDETERMINISTIC, SqlType
 from omqa.mapping.renames import with_new_types, with_old_names
-from omqa.mapping.sources import Definition, Expression, Source, read_definition
+from omqa.mapping.sources import MappingDefinition, RowExpression, Source, read_definition
 from omqa.store import catalog, spi
 from omqa.store.mapping_tables import Registered, read_tables
 from omqa.store.search_path import leave_path, under_callers_path
@@ -24,7 +24,7 @@ class MappingRow(NamedTuple):
     is_own: bool
     """Whether the caller made it."""
     digest: str
-    definition: Definition
+    definition: MappingDefinition
     """With the names and types that its tables have now."""
 
     @property
@@ -50,7 +50,7 @@ def load_mappings(schema: str, *, may_run_sources: bool = False) -> Loaded:
         checkpoint()
         views = read_definition(text).views
         current = tuple((_followed(source, tables), patterns) for source, patterns in views)
-        rows.append(MappingRow._make((*fields, Definition(current))))
+        rows.append(MappingRow._make((*fields, MappingDefinition(current))))
     mappings = Mappings(
         ((row.name, row.definition) for row in rows),
         {key: table.mapped for key, table in tables.items()},
@@ -78,7 +78,7 @@ def _followed(source: Source, tables: dict[str, Registered]) -> Source:
             found[first.removesuffix("[]")][name] = now.removesuffix("[]")
         return found
 
-    def retyped(value: Expression) -> Expression:
+    def retyped(value: RowExpression) -> RowExpression:
         places = ((f"_{number}", place) for number, place in enumerate(value.columns))
         return value._replace(sql=with_new_types(value.sql, successors(places)))
 

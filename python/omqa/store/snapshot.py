@@ -12,6 +12,7 @@ import plpy
 
 from omqa.core.atoms import Predicate
 from omqa.core.blocks import block_of
+from omqa.core.context import ScanStatistics
 from omqa.core.layout import Layout, Location
 from omqa.core.namespaces import local_name
 from omqa.core.owl import Axiom
@@ -67,6 +68,7 @@ class Snapshot:
         self._revisions = _tokens_by_part(revisions)
         self._counts_token = (epoch, fold, appended)
         self._oid = access.oid
+        self._scans: dict[Predicate, ScanStatistics] = {}
         self.names_asked: dict[bool, tuple[Predicate, ...]] = {}
         self._structure = (access.oid, epoch, revisions, self.role)
 
@@ -269,11 +271,26 @@ class Snapshot:
         loaded = self._mapped.loaded if self._mapped else None
         return blamed(loaded, statement, sqlstate, message, detail, hint)
 
-    def source_statistics(
-        self, sql: str, columns: Sequence[str]
-    ) -> tuple[float, Mapping[str, float]]:
-        """The planner's estimates for a source: its rows, and each column's distinct values."""
-        return self._estimator.estimate(sql, columns)
+    def is_mapped(self, predicate: Predicate) -> bool:
+        mappings = self.mappings
+        return bool(mappings and (predicate in mappings or mappings.assertion(predicate)))
+
+    def scan_statistics(self, assertion: Predicate) -> ScanStatistics:
+        from omqa.store.scan_statistics import scan_statistics
+
+        if assertion not in self._scans:
+            found = scan_statistics(self.mappings.assertion(assertion), self._estimator)
+            self._scans[assertion] = found
+        return self._scans[assertion]
+
+    def count_facts(self, predicate: Predicate, ids: Sequence[int | None], most: int) -> int:
+        """By a prepared statement, since a plan with parameters asks at every call."""
+        table, columns, number = self.layout.locations[predicate]
+        given = {name: term for name, term in zip(columns, ids, strict=True) if term is not None}
+        tests = [f"{name} = ${at}::bigint" for at, name in enumerate(given, 1)]
+        tests += [f"predicate = {number}"] * (number is not None)
+        facts = f"{spi.quote(self.schema, table)} WHERE {' AND '.join(tests)} LIMIT {most}"
+        return int(spi.value(f"SELECT count(*) FROM (SELECT FROM {facts}) f", *given.values()))
 
     @cached_property
     def _estimator(self) -> SourceEstimator:

@@ -33,13 +33,13 @@ _DROPPED = _TableState(0, None)
 
 
 @dataclass
-class _Estimate:
+class _SourceEstimate:
     rows: float
     tables: Mapping[int, _TableState]
     distinct_values: dict[str, float] = field(default_factory=dict)
 
 
-_estimates: dict[tuple[str, str], _Estimate] = {}
+_estimates: dict[tuple[str, str], _SourceEstimate] = {}
 
 
 class SourceEstimator:
@@ -59,7 +59,7 @@ class SourceEstimator:
             known[column] = min(values or estimate.rows, estimate.rows)
         return estimate.rows, {column: known[column] for column in columns}
 
-    def _current(self, sql: str) -> _Estimate | None:
+    def _current(self, sql: str) -> _SourceEstimate | None:
         if sql in self._unplannable:
             return None
         if estimate := _estimates.get((self._role, sql)):
@@ -70,7 +70,7 @@ class SourceEstimator:
         if rows is None:
             self._unplannable.add(sql)
             return None
-        estimate = _Estimate(max(rows, 1.0), self._states_of(relations))
+        estimate = _SourceEstimate(max(rows, 1.0), self._states_of(relations))
         # A plan that scans nothing, as for a table without partitions, tells of no later change.
         if relations:
             if len(_estimates) >= _MOST_SOURCES:

@@ -6,13 +6,11 @@ therefore copies all that is needed, and from then on only the copy is read.
 
 import secrets
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from sqlglot import exp
-
-from omqa.compiler.passes import compile_program
+from omqa.compile import compile_program
 from omqa.core.algebra import Conjunction, Program
 from omqa.core.atoms import THING, Predicate
 from omqa.core.context import Context
@@ -22,8 +20,10 @@ from omqa.core.terms import BLANK, IRI, Var
 from omqa.dl.reasoning import ASSERTED, Reasoning
 from omqa.dl.tables import Tables
 from omqa.errors import OmqaError
-from omqa.sqlgen.encoding import Relation
-from omqa.sqlgen.select import aliased, column_names, select
+from omqa.physical.encodings import Encoded
+from omqa.physical.plans import Plan, column_names
+from omqa.physical.scalars import Scalar, array, as_usual
+from omqa.sqlgen.answers import selecting, sql_of
 from omqa.store import spi
 from omqa.store.search_path import leave_path, path_entry
 from omqa.store.snapshot import Snapshot, open_snapshot
@@ -233,20 +233,20 @@ def _stored_facts(snapshot: Snapshot, tables: Tables) -> dict[int, list[str]]:
 def _mapped_facts(snapshot: Snapshot, tables: Tables, sources: dict[int, list[str]]) -> list[str]:
     """Adds their queries to the sources, and returns the steps that those read."""
     predicates = list(dict.fromkeys([*snapshot.mappings, *snapshot.computed_names(True)]))
-    spelled = []
+    decoded = []
     for predicate in predicates:
         terms = tuple(Var(name) for name in column_names(predicate.arity))
         program = Program(len(terms), (Conjunction(terms, (predicate(*terms),)),))
-        relation = compile_program(program, Context(snapshot, Options(prune="none")))
-        spelled.append(
-            f"SELECT {tables.number(predicate)} AS number, * FROM ({spelled_rows(relation)}) AS m"
+        plan = compile_program(program, Context(snapshot, Options(prune="none")))
+        decoded.append(
+            f"SELECT {tables.number(predicate)} AS number, * FROM ({decoded_rows(plan)}) AS m"
         )
     for arity in {predicate.arity for predicate in predicates}:
         ids = ", ".join(f"t{n}.id" for n in range(1, arity + 1))
         sources[arity].append(f"SELECT number, {ids} FROM mapped {joined_with('known', arity)}")
     dictionary = spi.quote(snapshot.schema, DICTIONARY)
     return [
-        f"mapped AS ({' UNION ALL '.join(spelled)})",
+        f"mapped AS ({' UNION ALL '.join(decoded)})",
         f"fresh AS (INSERT INTO {tables.terms} SELECT -row_number() OVER (), text, tag FROM ("
         "SELECT text, tag FROM mapped, unnest(texts, tags) AS term (text, tag)"
         f" EXCEPT SELECT text, tag FROM {dictionary}) AS new RETURNING *)",
@@ -254,22 +254,17 @@ def _mapped_facts(snapshot: Snapshot, tables: Tables, sources: dict[int, list[st
     ]
 
 
-def spelled_rows(relation: Relation) -> str:
-    """The relation as two arrays a row: `texts` and `tags`."""
-    texts = [output.encoding.text(output.of("r")) for output in relation.outputs]
-    tags = [output.encoding.tag(output.of("r")) for output in relation.outputs]
-    columns = [
-        exp.Collate(
-            this=exp.cast(exp.Array(expressions=values), "text[]", dialect="postgres"),
-            expression=exp.to_identifier("default", quoted=True),
-        ).as_(name)
-        for name, values in (("texts", texts), ("tags", tags))
-    ]
-    return select(columns, [aliased(relation.query, "r")]).sql("postgres")
+def decoded_rows(plan: Plan) -> str:
+    """The plan's rows as two arrays each: `texts` and `tags`."""
+
+    def arrays(row: Sequence[Encoded]) -> list[Scalar]:
+        return [as_usual(array([getattr(term, part) for term in row])) for part in ("text", "tag")]
+
+    return f"SELECT * FROM ({sql_of(selecting(plan, arrays))}) AS r (texts, tags)"
 
 
 def joined_with(dictionary: str, width: int) -> str:
-    """For `spelled_rows` of that width, their terms' entries as t1, t2 …"""
+    """For `decoded_rows` of that width, their terms' entries as t1, t2 …"""
     joins = [
         f"JOIN {dictionary} AS t{n} ON t{n}.text = texts[{n}] AND t{n}.tag = tags[{n}]"
         for n in range(1, width + 1)

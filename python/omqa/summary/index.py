@@ -9,6 +9,7 @@ from omqa.core.atoms import STORED_TERM, Predicate
 from omqa.core.blocks import bit_set, members
 from omqa.core.summary import MIXED_LITERALS, Summary
 from omqa.core.terms import INDIVIDUAL_TAGS
+from omqa.summary.bundles import UNSTORED, Bundle
 
 Domains = Sequence[int]
 
@@ -19,6 +20,10 @@ class Edges:
     def __init__(self, counts: Mapping[tuple[int, ...], int], arity: int):
         self.counts = counts
         self.columns = [bit_set({blocks[at] for blocks in counts}) for at in range(arity)]
+
+    @cached_property
+    def total(self) -> int:
+        return sum(self.counts.values())
 
     @cached_property
     def _objects(self) -> list[tuple[int, int]]:
@@ -63,15 +68,33 @@ class SummaryIndex:
         self.universe = blocks | self.unstored
         self._edges: dict[Predicate, Edges] = {}
         self._widened: dict[int, int] = {}
+        self._terms: dict[int, float] = {}
 
     def edges(self, predicate: Predicate) -> Edges:
-        if isinstance(own := getattr(predicate, "edges", None), Edges):
-            return own  # of a plan.bundles.Bundle
+        if isinstance(predicate, Bundle):
+            return self._edges_of_bundle(predicate)
         if (known := self._edges.get(predicate)) is None:
             counts = self.summary.facts.get(predicate, {})
             if predicate == STORED_TERM:
                 counts = {(b,): n for b in members(self.stored) if (n := self.size(b))}
             known = self._edges[predicate] = Edges(counts, predicate.arity)
+        return known
+
+    def _edges_of_bundle(self, bundle: Bundle) -> Edges:
+        """They are kept with the bundle, which lasts for one compilation only."""
+        known: dict[int, Edges] = vars(bundle).setdefault("edges", {})
+        if (own := self.unstored_block) not in known:
+            counts = {
+                tuple([own if block == UNSTORED else block for block in blocks]): number
+                for blocks, number in bundle.counts.items()
+            }
+            known[own] = Edges(counts, bundle.arity)
+        return known[own]
+
+    def terms_in(self, blocks: int) -> float:
+        if (known := self._terms.get(blocks)) is None:
+            total = sum(map(self.size, members(blocks & self.universe)))
+            known = self._terms[blocks] = float(max(1, total))
         return known
 
     def size(self, block: int) -> int:
@@ -87,8 +110,10 @@ class SummaryIndex:
         if not self.summary.overlaps:
             return blocks
         if (known := self._widened.get(blocks)) is None:
-            known = blocks
-            for block in members(blocks):
+            # A mapped term may be one that the dictionary lacks.
+            known = blocks | self.unstored * bool(blocks & self.summary.mapped)
+            known |= self.summary.mapped * bool(blocks & self.unstored)
+            for block in members(blocks & self.universe):
                 known |= self.summary.overlaps.get(block, 0)
             self._widened[blocks] = known
         return known

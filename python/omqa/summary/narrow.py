@@ -1,34 +1,41 @@
-"""Drop what cannot match, by arc consistency over the blocks that each variable may take.
+"""Arc consistency over the blocks that each variable may take.
 
-In `q(x) :- headOf(x, y), (Professor(x) | Course(x))`, no block of courses has a `headOf` fact,
-so the branch `Course(x)` goes.
-
-A domain holds every block in which the term may sit, since a mapped term can sit in several.
+A domain holds every block in which the term may sit, since a mapped term can sit in several. An
+unbound variable counts as a term that the dictionary lacks.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from omqa.core.algebra import (
+    Branches,
     Call,
     Conjunction,
     Definition,
+    Exists,
+    Extend,
+    Filter,
     Goal,
+    Group,
     InBlocks,
+    LeftJoin,
+    Nested,
     Program,
+    Slice,
     Tagged,
     Union,
+    UnionAll,
     Values,
-    constants_within,
-    goals_within,
 )
 from omqa.core.atoms import Atom, Predicate
 from omqa.core.blocks import block_of
 from omqa.core.context import Context
 from omqa.core.terms import Const, Term, Var
+from omqa.core.traversal import constants_within, goals_within, has_joins
 from omqa.interrupts import checkpoint
+from omqa.summary.bundles import Bundle
 from omqa.summary.index import Domains, index_of
 
 
@@ -40,7 +47,7 @@ class Narrowed(NamedTuple):
 class Dropped(NamedTuple):
     branch: Conjunction
     args: tuple[Term, ...] | None
-    """Of the union that held the branch. None for a branch of the program."""
+    """Of the union that held the branch. None for a branch of anything else."""
     goal: Goal | None
     """The goal that was left with no match."""
 
@@ -53,10 +60,10 @@ class Narrower:
     dropped: list[Dropped] | None = None
 
     def __post_init__(self) -> None:
-        self.index = index_of(self.context.knowledge.summary)
+        self.index = index_of(self.context.summary)
         self._culprit: Goal | None = None
 
-    def domain(self, term: Term, domains: dict[Var, int]) -> int:
+    def domain(self, term: Term, domains: Mapping[Var, int]) -> int:
         if isinstance(term, Var):
             return domains.get(term, self.index.universe)
         if term not in self.context.ids:
@@ -108,16 +115,95 @@ class Narrower:
             if support and self.index.summary.overlaps:
                 support = [self.index.widen(blocks) for blocks in support]
             return goal, support
-        if isinstance(goal, Union):
-            branches, support = self.narrow_branches(goal.branches, domains, goal.args)
-            return Union(goal.args, branches), support
+        if isinstance(goal, Nested):
+            return self._revise_nested(goal, domains)
+        if isinstance(goal, Filter | Extend):
+            return goal, domains
         if isinstance(goal, Call):
             return goal, self.calls.get(goal.predicate, domains)
         if isinstance(goal, Values):
             return self._revise_values(goal, domains)
         if isinstance(goal, InBlocks):
-            return goal, [goal.blocks]
+            return goal, [self.index.widen(goal.blocks)]
         return goal, [~self.index.verdicts(goal)[1]]
+
+    def _revise_nested(self, goal: Nested, domains: Domains) -> tuple[Goal, Domains | None]:
+        shown = goal.args if isinstance(goal, Union | UnionAll) else None
+        branches, support = self.narrow_branches(
+            goal.branches, self.head_domains_of(goal, domains), shown
+        )
+        goal = goal.with_branches(branches)
+        if isinstance(goal, LeftJoin):
+            found = support[goal.inputs :] if support else [0] * len(goal.outputs)
+            outputs = (blocks | self.index.unstored for blocks in found)
+            return goal, [*domains[: goal.inputs], *outputs, *domains[goal.inputs + len(found) :]]
+        if (isinstance(goal, Exists) and goal.negated) or (
+            isinstance(goal, Group) and not goal.joined
+        ):
+            return goal, domains
+        width = len(domains) if isinstance(goal, Slice) else goal.joined
+        return goal, None if support is None else [*support[:width], *domains[width:]]
+
+    def head_domains_of(self, goal: Nested, domains: Domains) -> Domains:
+        """Of the heads that can matter to the goal, when its arguments have these domains."""
+        width = len(goal.branches[0].head) if goal.branches else len(domains)
+        return [*domains[: goal.joined], *[self.index.universe] * (width - goal.joined)]
+
+    def body_domains(self, goal: Nested, domains: Mapping[Var, int]) -> Domains | None:
+        """Likewise, from those of the variables. None if no head can be ruled out."""
+        own = [self.domain(term, domains) for term in goal.args]
+        return self.head_domains_of(goal, own) if goal.joined else None
+
+    def is_stored(self, variable: Var, narrowed: Narrowed) -> bool:
+        """Whether the variable's term is sure to be in the dictionary."""
+        if not self.domain(variable, narrowed.domains) & ~self.index.stored:
+            return True
+        holders = (goal for goal in narrowed.conjunction.goals if variable in goal.args)
+        return self.context.reads_mappings and any(map(self._gives_stored_terms, holders))
+
+    def _gives_stored_terms(self, goal: Goal) -> bool:
+        if isinstance(goal, Atom):
+            return not (
+                isinstance(goal.predicate, Bundle) or self.context.is_assertion(goal.predicate)
+            )
+        return isinstance(goal, Union) and all(
+            all(isinstance(term, Var) for term in branch.head)
+            and all(
+                isinstance(g, Tagged | InBlocks | Filter) or self._gives_stored_terms(g)
+                for g in branch.goals
+            )
+            for branch in goal.branches
+        )
+
+    def map_narrowed(
+        self, program: Program, change: Callable[[Narrowed], Conjunction], in_definitions: bool
+    ) -> Program:
+        """Change the outermost conjunctions, and those within nested goals that have joins."""
+
+        def within(branches: Branches, head: Domains | None, descends: bool) -> Branches:
+            found = filter(None, (self.narrow(branch, head) for branch in branches))
+            return tuple(change(descended(own) if descends else own) for own in found)
+
+        def descended(narrowed: Narrowed) -> Narrowed:
+            goals = (
+                goal.with_branches(
+                    within(goal.branches, self.body_domains(goal, narrowed.domains), True)
+                )
+                if isinstance(goal, Nested) and has_joins(goal)
+                else goal
+                for goal in narrowed.conjunction.goals
+            )
+            return Narrowed(Conjunction(narrowed.conjunction.head, tuple(goals)), narrowed.domains)
+
+        definitions = tuple(
+            replace(own, branches=within(own.branches, None, False))
+            if in_definitions and not own.is_opaque
+            else own
+            for own in program.definitions
+        )
+        return replace(
+            program, branches=within(program.branches, None, True), definitions=definitions
+        )
 
     def narrow_branches(
         self,
@@ -179,19 +265,16 @@ class Narrower:
                     found = [a | b for a, b in zip(known or found, found, strict=True)]
                     if found != known:
                         self.calls[predicate], grown[predicate] = found, None
-            pending = list({id(each): each for p in grown for each in callers[p]}.values())
+            pending = list({id(caller): caller for p in grown for caller in callers[p]}.values())
 
 
 def narrower_for(program: Program, context: Context) -> Narrower:
-    definitions = [each for each in program.definitions if not each.is_opaque]
-    branches = (*program.branches, *(branch for each in definitions for branch in each.branches))
+    definitions = [definition for definition in program.definitions if not definition.is_opaque]
+    branches = (
+        *program.branches,
+        *(branch for definition in definitions for branch in definition.branches),
+    )
     context.identify(constants_within(branches))
     narrower = Narrower(context)
     narrower.learn(definitions)
     return narrower
-
-
-def narrow(program: Program, narrower: Narrower) -> Program:
-    return program.map_branches(
-        lambda branches: narrower.narrow_branches(branches, None)[0], skip_opaque=True
-    )

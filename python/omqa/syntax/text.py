@@ -5,7 +5,6 @@ import unicodedata
 
 from omqa import limits
 from omqa.errors import LimitExceeded, ParseError
-from omqa.interrupts import checkpoint
 
 TYPOGRAPHIC_QUOTES = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb"
 QUOTES_HINT = "Replace typographic quotes by \" or '."
@@ -14,13 +13,6 @@ QUOTES_HINT = "Replace typographic quotes by \" or '."
 BAD_IRI_CHARACTER = re.compile(r'[\x00-\x20<>"^\\]')
 _BAD_IRI_BYTES = bytes(range(0x21)) + b'<>"^\\'
 
-# A bracket, or something in which brackets do not count, in SPARQL and the OWL text syntaxes.
-_BRACKETS = re.compile(
-    r"""(?P<open>[(\[{]) | (?P<close>[)\]}]) | \\. | \#[^\n\r]*+ | <[^\x00-\x20<>"]*+>
-    | \"\"\"(?>(?:[^"\\]++|\\.|"(?!""))*)\"\"\" | '''(?>(?:[^'\\]++|\\.|'(?!''))*)'''
-    | "(?>(?:[^"\\\n]++|\\.)*)"? | '(?>(?:[^'\\\n]++|\\.)*)'?""",
-    re.VERBOSE | re.DOTALL,
-)
 _ESCAPE = re.compile(r"\\(?:u([0-9A-Fa-f]{4})|U([0-9A-Fa-f]{8})|(.?))", re.DOTALL)
 _ESCAPED = dict(zip("tbnrf\"'\\", "\t\b\n\r\f\"'\\", strict=True))
 
@@ -125,19 +117,6 @@ def namespace(name: str) -> str:
             f"{limits.NAMESPACE_CHARACTERS} characters"
         )
     return name
-
-
-def check_nesting(text: str, brackets: re.Pattern[str] = _BRACKETS) -> None:
-    """Refuse text whose brackets could overflow the stack of a recursive parser."""
-    depth = 0
-    for match in brackets.finditer(text):
-        if match.lastgroup == "open":
-            depth += 1
-            if depth > limits.NESTING_DEPTH:
-                raise too_deep("brackets", position(text, match.start()))
-            checkpoint()
-        elif match.lastgroup == "close" and depth:
-            depth -= 1
 
 
 def unescape(text: str) -> str:

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from omqa.core.context import Knowledge
 from omqa.core.namespaces import STANDARD_PREFIXES, XSD, local_name
-from omqa.core.terms import BLANK, Const, iri, string
+from omqa.core.terms import BLANK, Const, Verbatim, boolean, iri, string
 from omqa.errors import BadValue, OmqaError
 from omqa.syntax.rules.statements import Parser
 from omqa.syntax.text import iri_fault, printable
@@ -51,7 +51,7 @@ def _constants(value: object, knowledge: Knowledge) -> tuple[Const, ...]:
     if isinstance(value, str):
         return (string(value),)
     if isinstance(value, bool):
-        return (Const(str(value).lower(), XSD + "boolean"),)
+        return (boolean(value),)
     if isinstance(value, int):
         return (Const(format(Decimal(value), "f"), XSD + "integer"),)
     if isinstance(value, float | Decimal):
@@ -99,25 +99,26 @@ def read_term(text: str) -> Const:
 
 def terms_printed_as(text: str, knowledge: Knowledge) -> tuple[Const, ...]:
     """Every term of the knowledge base that an answer shows as this text, and at least one."""
-    found = [each for each in _spelled(text, knowledge) if each.tag != BLANK]
+    found = [constant for constant in _with_text(text, knowledge) if constant.tag != BLANK]
     # Classes and properties are in no dictionary, nor is the W3C's vocabulary.
-    is_predicate = any(each.name == text for each in knowledge.predicates_named(local_name(text)))
+    is_predicate = any(
+        predicate.name == text for predicate in knowledge.predicates_named(local_name(text))
+    )
     if is_predicate or (text.startswith(tuple(STANDARD_PREFIXES.values())) and not iri_fault(text)):
         found.append(iri(text))
     if text.startswith(BLANK):
-        found += [each for each in _spelled(text[len(BLANK) :], knowledge) if each.tag == BLANK]
-    found = list(dict.fromkeys(found)) or [string(text)]
-    if not knowledge.mappings:
-        return tuple(found)
-    from omqa.mapping.shapes import Verbatim
+        found += [
+            constant
+            for constant in _with_text(text[len(BLANK) :], knowledge)
+            if constant.tag == BLANK
+        ]
+    return tuple(Verbatim(*term) for term in list(dict.fromkeys(found)) or [string(text)])
 
-    return tuple(Verbatim(*each) for each in found)
 
-
-def _spelled(text: str, knowledge: Knowledge) -> list[Const]:
-    """Mapped terms are in no dictionary, so each counts that a mapping could spell this way."""
+def _with_text(text: str, knowledge: Knowledge) -> list[Const]:
+    """Mapped terms are in no dictionary, so each counts that a mapping could give."""
     return [
         *knowledge.terms_with_text(text),
-        *sorted(each for each in knowledge.theory.constants if each.text == text),
+        *sorted(constant for constant in knowledge.theory.constants if constant.text == text),
         *(knowledge.mappings.terms_printed_as(text) if knowledge.mappings else ()),
     ]

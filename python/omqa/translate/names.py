@@ -42,7 +42,7 @@ def _named(look_up: Callable[[str], Sequence[_Named]], name: str) -> Sequence[_N
 
 
 def _ambiguous(name: str, candidates: Iterable[str], where: str) -> AmbiguousName:
-    listed = [f"<{printable(each, 200)}>" for each in sorted(candidates)]
+    listed = [f"<{printable(candidate, 200)}>" for candidate in sorted(candidates)]
     more = f" and {len(listed) - _LISTED} more" if len(listed) > _LISTED else ""
     return AmbiguousName(
         f'the name "{printable(name)}"{where} is ambiguous: {", ".join(listed[:_LISTED])}{more}',
@@ -54,10 +54,18 @@ def find_predicate(
     name: str, arity: int, knowledge: Knowledge, where: str = ""
 ) -> Predicate | None:
     """The one predicate with this local name and arity. `where` is a place, for the error."""
-    found = {each for each in _named(knowledge.predicates_named, name) if each.arity == arity}
+    found = {
+        predicate
+        for predicate in _named(knowledge.predicates_named, name)
+        if predicate.arity == arity
+    }
     if len(found) > 1:
-        raise _ambiguous(name, (each.name for each in found), where)
-    built_in = (each for each in _BUILT_IN if (local_name(each.name), each.arity) == (name, arity))
+        raise _ambiguous(name, (candidate.name for candidate in found), where)
+    built_in = (
+        predicate
+        for predicate in _BUILT_IN
+        if (local_name(predicate.name), predicate.arity) == (name, arity)
+    )
     return found.pop() if found else next(built_in, None)
 
 
@@ -98,7 +106,11 @@ def _nearest(predicate: Predicate, knowledge: Knowledge) -> str | None:
         return f"The knowledge base has {', '.join(map(_shown, namesakes))}."
     from difflib import SequenceMatcher
 
-    names = {local_name(each.name) for each in knowledge.predicates() if not each.is_internal}
+    names = {
+        local_name(predicate.name)
+        for predicate in knowledge.predicates()
+        if not predicate.is_internal
+    }
     if not names:
         return "The knowledge base is empty."
     matcher = SequenceMatcher(b=name[:100].casefold())
@@ -119,9 +131,9 @@ def individuals_named(name: str, knowledge: Knowledge) -> Sequence[Const]:
 def find_individual(name: str, knowledge: Knowledge, where: str = "") -> Const | None:
     """The one individual with this local name, or else the one class or property."""
     found = set(individuals_named(name, knowledge))
-    found = found or {iri(each.name) for each in _named(knowledge.predicates_named, name)}
+    found = found or {iri(predicate.name) for predicate in _named(knowledge.predicates_named, name)}
     if len(found) > 1:
-        raise _ambiguous(name, (each.text for each in found), where)
+        raise _ambiguous(name, (candidate.text for candidate in found), where)
     return found.pop() if found else None
 
 

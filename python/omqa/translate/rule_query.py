@@ -13,6 +13,7 @@ from omqa.core.rules import CQ
 from omqa.core.terms import Const, Term, Var, iri
 from omqa.errors import LimitExceeded, Message, NotSupported
 from omqa.interrupts import checkpoint
+from omqa.rewrite.schema.vocabulary import triple_atom
 from omqa.syntax.query_text import query_syntax
 from omqa.syntax.rules.statements import Conjunct, Name, Parser, Word
 from omqa.syntax.text import clean_query, printable
@@ -40,8 +41,6 @@ class ParsedQuery(NamedTuple):
     queries: tuple[CQ, ...]
     comparisons: tuple[tuple[Comparison, ...], ...]
     """Those of each CQ."""
-    bound: Bind
-    """The constants that came from `bind`, by variable."""
     written: frozenset[Const]
     """The constants that the text has. A bound one that is not among them is there by bind only."""
 
@@ -67,8 +66,8 @@ class _Resolved(NamedTuple):
     def substitute(self, mapping: Mapping[Var, Term]) -> "_Resolved":
         return _Resolved(
             substitute(self.head, mapping),
-            [each.substitute(mapping) for each in self.atoms],
-            [each.substitute(mapping) for each in self.comparisons],
+            [atom.substitute(mapping) for atom in self.atoms],
+            [comparison.substitute(mapping) for comparison in self.comparisons],
             self.offsets,
         )
 
@@ -80,7 +79,7 @@ def read_query(text: str, context: Context, bind: Bind | None = None) -> ParsedQ
     parser = Parser(text, names.known_prefixes(context.knowledge))
     resolver = _Resolver(parser, context, is_dlgp=query_syntax(text) == "dlgp")
     rules = [resolver.resolve(rule) for rule in _union(parser)]
-    check_bound_variables(bind, {each.name for rule in rules for each in rule.offsets})
+    check_bound_variables(bind, {offset.name for rule in rules for offset in rule.offsets})
     union: dict[tuple[CQ, tuple[Comparison, ...]], None] = {}
     for rule in rules:
         for bound in _bound(rule, bind):
@@ -92,7 +91,6 @@ def read_query(text: str, context: Context, bind: Bind | None = None) -> ParsedQ
         _column_names([rule.head for rule in rules]),
         tuple(query for query, _ in union),
         tuple(comparisons for _, comparisons in union),
-        bind,
         frozenset(resolver.constants),
     )
 
@@ -247,7 +245,7 @@ class _Resolver:
 
 
 def _bound(rule: _Resolved, bind: Bind) -> Iterator[_Resolved]:
-    choices = {each: bind[each.name] for each in rule.offsets if each.name in bind}
+    choices = {offset: bind[offset.name] for offset in rule.offsets if offset.name in bind}
     if prod(map(len, choices.values())) > limits.BOUND_QUERIES:
         raise LimitExceeded(
             f"the values of bind combine in more than the limit of {limits.BOUND_QUERIES} ways",
@@ -292,7 +290,9 @@ def _equate(rule: _Resolved, is_dlgp: bool) -> _Resolved:
 
 def _safe(rule: _Resolved, parser: Parser) -> _Resolved:
     in_atoms = set(variables(rule.atoms))
-    compared = [term for each in rule.comparisons for term in (each.left, each.right)]
+    compared = [
+        term for comparison in rule.comparisons for term in (comparison.left, comparison.right)
+    ]
     for term in (*rule.head, *compared):
         if isinstance(term, Var) and term not in in_atoms:
             raise parser.error(
@@ -307,8 +307,6 @@ def _with_vocabulary(atom: Atom) -> Atom:
     """rdf:type and the schema's properties mean in a rule what they mean in SPARQL."""
     if atom.predicate.arity > 2 or not atom.predicate.name.startswith((RDF, RDFS, OWL)):
         return atom
-    from omqa.rewrite.triples import triple_atom
-
     name = iri(atom.predicate.name)
     if atom.predicate.arity == 1:
         return triple_atom(atom.args[0], iri(RDF + "type"), name)

@@ -39,7 +39,7 @@ class ColumnIn(NamedTuple):
     values: Sequence[object]
 
 
-class _Shape(NamedTuple):
+class _AnswerLayout(NamedTuple):
     positions: dict[str, int]
     """Where in an answer each column is."""
     bindable: dict[str, str]
@@ -66,7 +66,7 @@ class ForeignTable:
         self._query_options = _query_options(options.get("options", "{}"))
         self._fetch_size = _fetch_size(options.get("fetch_size", str(BATCH_ROWS)))
         self._promises_plain_equality = _switch(options, "plain_equality")
-        self._shape: _Shape | None = None
+        self._shape: _AnswerLayout | None = None
 
     def estimate(self, conditions: Iterable[ColumnIn]) -> int:
         bindings = self.bindings(conditions)
@@ -125,7 +125,7 @@ class ForeignTable:
         is_safe = self._promises_plain_equality or self._remotes.backend.has_plain_equality()
         return self._described().bindable if is_safe else {}
 
-    def _described(self) -> _Shape:
+    def _described(self) -> _AnswerLayout:
         transaction = self._remotes.transaction()
         if self._shape is None or self._shape.transaction is not transaction:
             with self._remotes.open(self._options, self._kb) as kb:
@@ -141,7 +141,7 @@ class ForeignTable:
                 for column in self._columns
                 if may_bind and column.is_text and head[positions[column.name]][1]
             }
-            self._shape = _Shape(positions, bindable, rows, transaction)
+            self._shape = _AnswerLayout(positions, bindable, rows, transaction)
         return self._shape
 
     def _estimate(self, kb: KnowledgeBase, bind: dict[str, Any]) -> float:

@@ -11,7 +11,7 @@ from omqa.core.owl import Owl
 from omqa.core.terms import BLANK, Const, iri
 
 SchemaTriple = tuple[Const, Const, Const]
-_Argument = Owl | Const | int
+_AxiomArgument = Owl | Const | int
 
 # Kinds are written here without the words Object, Data and Annotation, which RDF leaves out.
 _DECLARED = {
@@ -86,7 +86,7 @@ class _TripleWriter:
         self._stem = ""
         self._blanks = 0
 
-    def axiom(self, kind: str, args: Sequence[_Argument]) -> None:
+    def axiom(self, kind: str, args: Sequence[_AxiomArgument]) -> None:
         if kind == "Declaration":
             entity = cast(Owl, args[0])
             if entity.kind in _DECLARED:
@@ -116,7 +116,7 @@ class _TripleWriter:
             self._add(node, "owl:sourceIndividual", args[1])
             self._add(node, "owl:targetValue" if is_value else "owl:targetIndividual", args[2])
 
-    def _node(self, part: _Argument) -> Const:
+    def _node(self, part: _AxiomArgument) -> Const:
         if isinstance(part, Const):
             return part
         if isinstance(part, int):
@@ -145,7 +145,7 @@ class _TripleWriter:
             self._add(node, keyword, args[-1] if args[1:] else Const("true", XSD + "boolean"))
         return node
 
-    def _cardinality(self, kind: str, args: Sequence[_Argument], is_data: bool) -> Const:
+    def _cardinality(self, kind: str, args: Sequence[_AxiomArgument], is_data: bool) -> Const:
         node = self._blank("owl:Restriction")
         bound = kind.removesuffix("Cardinality").removeprefix("Exact")
         keyword = f"{bound}{'Qualified' if args[2:] else ''}Cardinality"
@@ -155,7 +155,7 @@ class _TripleWriter:
             self._add(node, "owl:onDataRange" if is_data else "owl:onClass", args[2])
         return node
 
-    def _restricted_datatype(self, args: Sequence[_Argument]) -> Const:
+    def _restricted_datatype(self, args: Sequence[_AxiomArgument]) -> Const:
         node, facets = self._blank("rdfs:Datatype"), []
         for facet, value in zip(args[1::2], args[2::2], strict=True):
             facets.append(self._blank())
@@ -164,7 +164,7 @@ class _TripleWriter:
         self._add(node, "owl:withRestrictions", self._list(facets))
         return node
 
-    def _list(self, members: Sequence[_Argument]) -> Const:
+    def _list(self, members: Sequence[_AxiomArgument]) -> Const:
         rest = _name("rdf:nil")
         for member in reversed(members):
             cell = self._blank()
@@ -181,5 +181,5 @@ class _TripleWriter:
             self._add(node, "rdf:type", _name(class_name))
         return node
 
-    def _add(self, subject: _Argument, predicate: str, value: _Argument) -> None:
+    def _add(self, subject: _AxiomArgument, predicate: str, value: _AxiomArgument) -> None:
         self.triples.append((self._node(subject), _name(predicate), self._node(value)))

@@ -16,12 +16,12 @@ from omqa.core.rules import CQ
 from omqa.core.terms import Const, Term, Var, iri
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
-from omqa.plan.bundles import FactBundle, RowBundle, can_bundle
 from omqa.rewrite.existential import rewrite
 from omqa.rewrite.hierarchy import AtomPattern, abstract, hierarchy_of
 from omqa.rewrite.schema.graph import MOST_ROWS
 from omqa.rewrite.schema.reach import ANYTHING, TESTS, reach_of
 from omqa.rewrite.unfold import unfold
+from omqa.summary.bundles import FactBundle, RowBundle, can_bundle
 
 Sources = dict[AtomPattern, list[Const]]
 
@@ -54,11 +54,11 @@ def members(
         found = list(_branches(source, slots, context))
         if found and name:
             key = iri(f"{INTERNAL}{number}")
-            rows += [(key, each) for each in names]
-            found = [Conjunction((*each.head, key), each.goals) for each in found]
+            rows += [(key, name) for name in names]
+            found = [Conjunction((*branch.head, key), branch.goals) for branch in found]
         branches += found
     if name is None:
-        branches += [Conjunction(each.head[:-1], each.goals) for each in bundles]
+        branches += [Conjunction(bundle.head[:-1], bundle.goals) for bundle in bundles]
         return (Union(outer, tuple(branches)),)
     if not bundles:
         return Union((*outer, _KEY), tuple(branches)), one_of((_KEY, name), rows, context)
@@ -112,13 +112,15 @@ def _take_bundles(
     for source in sources:
         checkpoint()
         head, (predicate, args) = source
-        if has_facts(predicate, context) and predicate not in TESTS:
+        if has_facts(predicate, context) and not (
+            predicate in TESTS or knowledge.is_mapped(predicate)
+        ):
             place = knowledge.layout.locations[predicate]
             if place.predicate_id is not None and predicate not in knowledge.theory.datalog:
                 alike.setdefault((place.table, head, args), []).append(source)
-    for group in (each for each in alike.values() if len(each) > _MOST_BRANCHES):
+    for group in (group for group in alike.values() if len(group) > _MOST_BRANCHES):
         names = {source.atom.predicate: sources.pop(source) for source in group}
-        bundle = FactBundle.of(names, context)
+        bundle = FactBundle.of(list(names), context, names)
         if (fixed := _with_constants(group[0], slots)) is not None:
             yield Conjunction((*fixed.head, _NAME), (bundle(*fixed.atom.args, _NAME, _KEY),))
 
@@ -143,7 +145,7 @@ def _branches(
     # A definition holds of named terms only. What its rules say of the others takes rewriting.
     is_horn = theory.forest and predicate in theory.datalog and set(variables([atom])) - set(head)
     if predicate in TESTS or predicate in theory.piecewise or is_horn:
-        yield from (unfold(each, context) for each in rewrite([CQ(head, (atom,))], context))
+        yield from (unfold(query, context) for query in rewrite([CQ(head, (atom,))], context))
         return
     if has_facts(predicate, context):
         yield Conjunction(head, (atom,))
@@ -156,6 +158,4 @@ def has_facts(predicate: Predicate, context: Context) -> bool:
     knowledge = context.knowledge
     if predicate.is_internal:
         return False
-    return predicate in knowledge.summary.facts or (
-        bool(knowledge.mappings) and predicate in knowledge.mappings
-    )
+    return predicate in knowledge.stored_summary.facts or knowledge.is_mapped(predicate)

@@ -102,7 +102,6 @@ class Reach:
         return bit
 
 
-_by_premise: WeakKeyDictionary[Theory, dict[Predicate | None, list[Rule]]] = WeakKeyDictionary()
 _reaches: WeakKeyDictionary[Summary, tuple[object, object, Reach]] = WeakKeyDictionary()
 
 
@@ -111,7 +110,7 @@ def reach_of(context: Context) -> Reach:
     theory, mappings = knowledge.theory, knowledge.mappings
     known = _reaches.get(knowledge.summary)
     if known is None or known[0] is not theory or known[1] is not mappings:
-        reach = Reach(_rules_by_premise(theory), _asserted(context))
+        reach = Reach(theory.by_premise, _asserted(context))
         known = _reaches[knowledge.summary] = theory, mappings, reach
     return known[2]
 
@@ -128,16 +127,6 @@ def literals(context: Context) -> int:
     tags = context.knowledge.summary.tags
     blocks = bit_set(block for block, tag in tags.items() if tag not in INDIVIDUAL_TAGS)
     return blocks << _FIRST_BLOCK | _UNSTORED
-
-
-def _rules_by_premise(theory: Theory) -> dict[Predicate | None, list[Rule]]:
-    if theory not in _by_premise:
-        index: dict[Predicate | None, list[Rule]] = {}
-        for rule in rules_of(theory):
-            for premise in dict.fromkeys(atom.predicate for atom in rule.body) or [None]:
-                index.setdefault(premise, []).append(rule)
-        _by_premise[theory] = index
-    return _by_premise[theory]
 
 
 def _asserted(context: Context) -> dict[Predicate, list[int]]:

@@ -120,20 +120,20 @@ def find_column(name: str, columns: Sequence[str], is_table: bool = False) -> in
     """
     name = name.strip()
     if len(name) > 1 and name[0] == name[-1] == '"':
-        spellings = [unquoted(name)]
+        candidates = [unquoted(name)]
     elif is_table:
-        spellings = [_folded(name)]
+        candidates = [_folded(name)]
     else:
         unqualified = name.rpartition(".")[2]
-        alike = [each for each in columns if each.lower() == unqualified.lower()]
-        spellings = [name, _folded(name), unqualified, *(alike if len(alike) == 1 else [])]
-    for spelling in map(_cut, spellings):
-        if columns.count(spelling) > 1:
+        alike = [column for column in columns if column.lower() == unqualified.lower()]
+        candidates = [name, _folded(name), unqualified, *(alike if len(alike) == 1 else [])]
+    for candidate in map(_cut, candidates):
+        if columns.count(candidate) > 1:
             raise AmbiguousName(
-                f'the source has several columns named "{spelling}"', hint="Rename them with AS."
+                f'the source has several columns named "{candidate}"', hint="Rename them with AS."
             )
-        if spelling in columns:
-            return columns.index(spelling)
+        if candidate in columns:
+            return columns.index(candidate)
     listed = ", ".join(map(quoted, columns))
     raise UnknownName(f"the source has no column {name}", hint=f"Its columns are: {listed}.")
 
@@ -171,7 +171,7 @@ def _pattern_text(pattern: Pattern) -> str:
 
 
 def _term_text(term: TermMap) -> str:
-    holes = [f"{{{each}}}" for each in term.columns]
+    holes = [f"{{{column}}}" for column in term.columns]
     text = "".join(part + hole for part, hole in zip(term.parts, [*holes, ""], strict=True))
     return text if term.tag is None else str(Const(text, term.tag))
 

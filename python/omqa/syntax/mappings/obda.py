@@ -22,7 +22,7 @@ class Line(NamedTuple):
 
 
 @dataclass
-class _Entry:
+class _ObdaEntry:
     offset: int
     fields: dict[str, list[Line]] = field(default_factory=dict)
 
@@ -30,7 +30,7 @@ class _Entry:
 def read_obda(text: str, names: Names) -> list[Mapping]:
     """The document's prefixes are added to `names.declared`."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    entries: list[_Entry] = []
+    entries: list[_ObdaEntry] = []
     section = opened = last_field = None
     for offset, content in _lines(text):
         line = content.strip()
@@ -63,7 +63,9 @@ def _lines(text: str) -> Iterator[Line]:
         offset += len(content) + 1
 
 
-def _add_line(text: str, line: Line, entries: list[_Entry], last_field: str | None) -> str | None:
+def _add_line(
+    text: str, line: Line, entries: list[_ObdaEntry], last_field: str | None
+) -> str | None:
     """The field that the line belongs to. One that starts none goes on with the last."""
     indent = len(line.content) - len(line.content.lstrip())
     if line.content.lstrip()[:1] == ";" and (not indent or last_field != "target"):
@@ -72,7 +74,7 @@ def _add_line(text: str, line: Line, entries: list[_Entry], last_field: str | No
     # A column may be called source or target, so an indented line may go on with that word.
     if start and (start[1] == "mappingId" or (entries and start[1] not in entries[-1].fields)):
         if start[1] == "mappingId":
-            entries.append(_Entry(line.offset))
+            entries.append(_ObdaEntry(line.offset))
         rest = Line(line.offset + start.end(), line.content[start.end() :])
         entries[-1].fields[start[1]] = [rest]
         return start[1]
@@ -84,7 +86,7 @@ def _add_line(text: str, line: Line, entries: list[_Entry], last_field: str | No
     return last_field
 
 
-def _mapping(text: str, entry: _Entry, names: Names) -> Mapping:
+def _mapping(text: str, entry: _ObdaEntry, names: Names) -> Mapping:
     values = {k: "\n".join(c for _, c in lines).strip() for k, lines in entry.fields.items()}
     if missing := [name for name in _FIELDS if not values.get(name)]:
         shown = printable(values["mappingId"])

@@ -51,11 +51,11 @@ def read_r2rml(text: str, names: Names) -> list[Mapping]:
     maps = [node for node, properties in graph.items() if parts_of_a_map & properties.keys()]
     if not maps:
         names.messages.append(Message("warning", "the document has no R2RML triples map"))
-    reader = _Reader(graph, names)
+    reader = _TriplesMaps(graph, names)
     return [reader.mapping(node, number) for number, node in enumerate(maps, start=1)]
 
 
-class _Reader:
+class _TriplesMaps:
     def __init__(self, graph: dict[Const, dict[str, list[Const]]], names: Names):
         self._graph = graph
         self._names = names
@@ -89,8 +89,8 @@ class _Reader:
         references = []
         for subject_map in self._all(node, "subjectMap"):
             self._note_graphs(subject_map)
-            for each in self._all(subject_map, "class"):
-                patterns.append(model.triple(subject, _TYPE, self._constant(each, "predicate")))
+            for other in self._all(subject_map, "class"):
+                patterns.append(model.triple(subject, _TYPE, self._constant(other, "predicate")))
         for pairs in self._all(node, "predicateObjectMap"):
             self._note_graphs(pairs)
             verbs, objects = self._terms(pairs, "predicate"), self._terms(pairs, "object")
@@ -107,7 +107,7 @@ class _Reader:
                     raise BadValue("a parent with another logical table needs an rr:joinCondition")
             if not verbs or not (self._all(pairs, "object") or self._all(pairs, "objectMap")):
                 raise BadValue("a predicate-object map needs a predicate and an object")
-            patterns += [model.triple(subject, *each) for each in product(verbs, objects)]
+            patterns += [model.triple(subject, *pair) for pair in product(verbs, objects)]
         return Mapping(name, source, tuple(patterns), tuple(references), is_table, True)
 
     def _source(self, node: Const) -> tuple[str, bool]:
@@ -128,19 +128,23 @@ class _Reader:
         return bool(self._all(node, "parentTriplesMap"))
 
     def _joins(self, link: Const) -> Iterator[tuple[str, str]]:
-        for each in self._all(link, "joinCondition"):
-            child, parent = (self._one_of(each, "a join", side)[1] for side in ("child", "parent"))
+        for condition in self._all(link, "joinCondition"):
+            child, parent = (
+                self._one_of(condition, "a join", side)[1] for side in ("child", "parent")
+            )
             yield child.text, parent.text
 
     def _note_graphs(self, node: Const) -> None:
-        if any(each.parts != (R2RML + "defaultGraph",) for each in self._terms(node, "graph")):
+        if any(graph.parts != (R2RML + "defaultGraph",) for graph in self._terms(node, "graph")):
             self._names.messages.append(GRAPHS_MERGED)
 
     def _terms(self, node: Const, role: str) -> list[TermMap]:
         maps = self._all(node, f"{role}Map")
-        own = (each for each in maps if role != "object" or not self._is_reference(each))
-        constants = [self._constant(each, role) for each in self._all(node, role)]
-        return constants + [self._term(each, role) for each in own]
+        own = (
+            term_map for term_map in maps if role != "object" or not self._is_reference(term_map)
+        )
+        constants = [self._constant(value, role) for value in self._all(node, role)]
+        return constants + [self._term(pattern, role) for pattern in own]
 
     def _constant(self, value: Const, role: str) -> TermMap:
         if value.tag == BLANK or (value.is_literal and role != "object"):

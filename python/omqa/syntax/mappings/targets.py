@@ -46,7 +46,7 @@ class Names:
     messages: list[Message] = field(default_factory=list)
 
 
-class _Token(NamedTuple):
+class _TargetToken(NamedTuple):
     kind: str
     text: str
     offset: int
@@ -61,12 +61,12 @@ def read_target(
     >>> pattern.predicate.name, pattern.terms[0].parts
     ('http://e/age', ('http://e/p/', ''))
     """
-    return tuple(_Parser(text, names, spans or [(0, len(text))]).statements())
+    return tuple(_TargetParser(text, names, spans or [(0, len(text))]).statements())
 
 
 def read_predicate(text: str, names: Names) -> Callable[[int], Predicate] | None:
     """For a target that is just one name: the predicate, given the number of columns."""
-    parser = _Parser(text, names, [(0, len(text))])
+    parser = _TargetParser(text, names, [(0, len(text))])
     token = parser.take()
     if token.kind not in ("word", "name", "iri") or parser.next.kind != "end" or "{" in token.text:
         return None
@@ -74,37 +74,37 @@ def read_predicate(text: str, names: Names) -> Callable[[int], Predicate] | None
     return lambda arity: Predicate(parser.term(token, arity).parts[0], arity)
 
 
-class _Parser:
+class _TargetParser:
     def __init__(self, text: str, names: Names, spans: Sequence[tuple[int, int]]):
         self._text = text
         self._names = names
         self._tokens = self._scan(spans)
         self.next = next(self._tokens)
 
-    def _scan(self, spans: Sequence[tuple[int, int]]) -> Iterator[_Token]:
+    def _scan(self, spans: Sequence[tuple[int, int]]) -> Iterator[_TargetToken]:
         for at, end in spans:
             while at < end:
                 checkpoint()
                 if not (found := _TOKEN.match(self._text, at, end)) or not found.lastgroup:
                     raise syntax_error(self._text, at, f'unexpected "{self._text[at]}" in a target')
                 if found.lastgroup != "space":
-                    yield _Token(found.lastgroup, found[found.lastgroup], at)
+                    yield _TargetToken(found.lastgroup, found[found.lastgroup], at)
                 at = found.end()
         while True:
-            yield _Token("end", "", spans[-1][1])
+            yield _TargetToken("end", "", spans[-1][1])
 
-    def take(self) -> _Token:
+    def take(self) -> _TargetToken:
         taken, self.next = self.next, next(self._tokens)
         return taken
 
     def _skip(self, mark: str) -> bool:
         return self.next[:2] == ("mark", mark) and bool(self.take())
 
-    def _expected(self, what: str, token: _Token) -> OmqaError:
+    def _expected(self, what: str, token: _TargetToken) -> OmqaError:
         found = f'"{printable(token.text)}"' if token.text else "the end of the target"
         return syntax_error(self._text, token.offset, f"expected {what}, but found {found}")
 
-    def _at(self, token: _Token, message: str) -> str:
+    def _at(self, token: _TargetToken, message: str) -> str:
         return located(message, *position(self._text, token.offset))
 
     def statements(self) -> Iterator[Pattern]:
@@ -145,7 +145,7 @@ class _Parser:
             if not is_continued:
                 raise self._expected('",", ";" or "."', self.next)
 
-    def term(self, token: _Token, arity: int | None = None) -> TermMap:
+    def term(self, token: _TargetToken, arity: int | None = None) -> TermMap:
         """With an arity, a bare word names a predicate."""
         kind, text, _ = token
         if kind == "column":
@@ -174,7 +174,7 @@ class _Parser:
         local = re.sub(r"\\([^{}\\])", r"\1", local)
         return self._template(token, text if namespace is None else namespace + local, IRI)
 
-    def _template(self, token: _Token, text: str, tag: str) -> TermMap:
+    def _template(self, token: _TargetToken, text: str, tag: str) -> TermMap:
         try:
             if token.kind == "string":
                 # Braces stay escaped for the template to see.

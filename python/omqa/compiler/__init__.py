@@ -1,1 +1,0 @@
-"""The passes from a query to its SQL, and what they share."""

@@ -1,0 +1,1 @@
+"""One module for each pass from program to program. `omqa.compile` lists them in order."""

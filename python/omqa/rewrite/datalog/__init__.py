@@ -1,0 +1,1 @@
+"""Recursive definitions: their strata, and the ways to compute less of them."""

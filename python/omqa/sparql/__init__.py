@@ -1,1 +1,0 @@
-"""SPARQL's algebra and expressions, compiled to SQL around the basic graph patterns."""
