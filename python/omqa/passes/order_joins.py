@@ -16,9 +16,11 @@ from dataclasses import replace
 from omqa.core.algebra import (
     Access,
     Branches,
+    Call,
     Conjunction,
     Correlated,
     Extend,
+    Filter,
     Goal,
     InBlocks,
     JoinOrder,
@@ -26,11 +28,14 @@ from omqa.core.algebra import (
     Nested,
     Program,
     Slice,
+    Values,
     binds,
 )
+from omqa.core.atoms import Atom
 from omqa.core.context import Context
-from omqa.core.terms import UNBOUND, Term, Var
-from omqa.core.traversal import constants_within, has_joins, is_flat, join_conditions, origins_of
+from omqa.core.expressions import allowed_values
+from omqa.core.terms import Const, Term, Var
+from omqa.core.traversal import goal_and_within, has_joins, is_flat, join_conditions, origins_of
 from omqa.plan.orderer import JoinOrderer, Request, orderer_for
 from omqa.plan.statement_cost import record_cost
 
@@ -115,9 +120,21 @@ def _may_pass_sideways(branch: Conjunction, request: Request) -> bool:
         return False
     if any(isinstance(goal, Correlated) and join_conditions(goal) is None for goal in goals):
         return True
-    others = Conjunction((), tuple(g for g in branch.goals if not isinstance(g, Correlated)))
-    has_limit = any(isinstance(goal, Slice) for goal in goals) or request.wanted is not None
-    return has_limit or any(constant != UNBOUND for constant in constants_within([others]))
+    if request.wanted is not None or any(isinstance(goal, Slice) for goal in goals):
+        return True
+    return any(
+        any(map(_names_a_term, goal_and_within(source)))
+        for source in branch.goals
+        if not isinstance(source, Correlated)
+        and any(goal is not source and not is_flat(goal) for goal in goals)
+    )
+
+
+def _names_a_term(goal: Goal) -> bool:
+    if isinstance(goal, Filter):
+        return allowed_values(goal.expression) is not None
+    has_constant = isinstance(goal, Atom | Call) and any(isinstance(t, Const) for t in goal.args)
+    return has_constant or isinstance(goal, Values)
 
 
 def _nested(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from omqa.core.algebra import Access
-from omqa.physical.plans import AnyRow, Input, Reference, Select, Subquery, aliases_in
+from omqa.physical.plans import AnyRow, Input, Reference, Select, Subquery, UserTable, aliases_in
 from omqa.physical.scalars import NOT_NULL, Column, Equality, Literal, Operator, Scalar, Sql
 
 # PostgreSQL 15 pushes no join condition into a branch of a union that has a WHERE, and would scan
@@ -99,7 +99,7 @@ def with_semi_joins(select: Select) -> Select:
             or _reads_a_table(item)  # PostgreSQL allows no recursive reference there.
             or (is_recursive and not (item.is_mapped or isinstance(item.source, Subquery)))
             or len(others) > 1
-            or (item.is_mapped and _is_joined_by_key(item, ties))
+            or (isinstance(item.source, UserTable) and _is_joined_by_key(item, ties))
             or any(own < aliases for aliases in (*sides, *map(aliases_in, local)))
         ):
             continue
