@@ -52,6 +52,8 @@ def test_sparql_returns_the_blank_nodes_of_the_data(family):
         ("ASK { :nobody :child ?y }", set()),
         ("SELECT ?a { :ann :child/:age ?a }", {"7"}),
         ("SELECT ?x { ?x ^:child :ann }", {"bob"}),
+        ("SELECT ?x { ?x :child [] VALUES ?x { :bob :dee } }", {"dee"}),
+        ("SELECT ?v { :ann :age|:name ?v }", {"30", "O'Neil"}),
         ("SELECT ?x { { ?x :name ?n } UNION { ?x :age 7 } }", {"ann", "bob"}),
         (
             "SELECT ?x { { ?x :child ?y } { ?y a owl:Thing } ?x a [ owl:oneOf (:ann :cy) ] }",

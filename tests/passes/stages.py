@@ -10,7 +10,7 @@ from omqa.core.terms import IRI
 from omqa.mapping.assertions import MappedTable, TableColumn
 from omqa.mapping.catalog import Mappings
 from omqa.mapping.column_types import SqlType
-from omqa.mapping.sources import MappingDefinition, Output, RowExpression, Source
+from omqa.mapping.sources import MappingDefinition, MappingSource, Output, RowExpression
 from omqa.physical.plans import UserTable
 from omqa.plan.costs import Costs
 from omqa.syntax.mappings.model import Pattern, TermMap
@@ -52,7 +52,9 @@ class Campus(Memory):
         campus = cls.of(ONTOLOGY + "\n".join(_facts()) + more, "turtle")
         number = SqlType("int4")
         table = UserTable("public", "guests", keys=(frozenset({"id"}),), rows=500)
-        source = Source("", ("1",), {"id": Output("id", number, RowExpression("_0", ((0, 0),)))})
+        source = MappingSource(
+            "", ("1",), {"id": Output("id", number, RowExpression("_0", ((0, 0),)))}
+        )
         guest = Pattern(Predicate(EX + "Guest", 1), (TermMap((EX + "guest/", ""), ("id",), IRI),))
         campus.mappings = Mappings(
             [("guests", MappingDefinition(((source, (guest,)),)))],

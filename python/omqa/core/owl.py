@@ -26,3 +26,6 @@ class Owl(NamedTuple):
 
 
 Axiom = Owl | Rule
+
+
+OwlOperand = Owl | Const | int

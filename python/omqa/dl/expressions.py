@@ -7,7 +7,7 @@ from omqa.core.atoms import NOTHING, THING, Predicate
 from omqa.core.datatypes import EXTENSIONS
 from omqa.core.forest import Role
 from omqa.core.namespaces import RDFS
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.terms import Const, iri
 from omqa.dl.concepts import (
     BOTTOM,
@@ -29,7 +29,6 @@ from omqa.dl.concepts import (
 from omqa.dl.literals import check_facet, facets_of
 from omqa.errors import NotSupported
 from omqa.interrupts import checkpoint
-from omqa.ontology.signature import Expression
 
 ANY_LITERAL = Range(iri(RDFS + "Literal"))
 _DATA_RANGES = {"DataIntersectionOf", "DataUnionOf", "DataComplementOf", "DataOneOf"}
@@ -51,7 +50,7 @@ class ConceptReader:
                 case Owl("DatatypeDefinition", (Const() as name, Owl() | Const() as values)):
                     self.datatypes[name] = values
 
-    def role(self, expression: Expression, is_data: bool = False) -> Role:
+    def role(self, expression: OwlOperand, is_data: bool = False) -> Role:
         if isinstance(expression, Owl):
             return self.role(expression.args[0]).inverse
         predicate = Predicate(cast(Const, expression).text, 2)
@@ -59,7 +58,7 @@ class ConceptReader:
             self.data_properties.add(predicate)
         return Role(predicate)
 
-    def concept(self, expression: Expression, is_data: bool = False) -> Concept:
+    def concept(self, expression: OwlOperand, is_data: bool = False) -> Concept:
         checkpoint()
         if is_data or self._is_data_range(expression):
             return Range(self._values(cast(DataRange, expression), ()))
@@ -86,12 +85,12 @@ class ConceptReader:
                 return Loop(Role(self.role(args[0]).predicate))
         return self._restriction(kind, args)
 
-    def filler(self, expression: Expression, is_data: bool) -> Concept:
+    def filler(self, expression: OwlOperand, is_data: bool) -> Concept:
         """What the values of a property are restricted to."""
         concept = self.concept(expression, is_data)
         return TOP if concept == ANY_LITERAL else concept
 
-    def _restriction(self, kind: str, args: tuple[Expression, ...]) -> Concept:
+    def _restriction(self, kind: str, args: tuple[OwlOperand, ...]) -> Concept:
         is_data = kind.startswith("Data")
         match kind.removeprefix("Data").removeprefix("Object"), args:
             case "HasValue", (role, Const() as value):
@@ -108,7 +107,7 @@ class ConceptReader:
                 return {"MinCardinality": least, "MaxCardinality": most}.get(bound, both)
         raise NotSupported(f"this form of {kind} is not supported")
 
-    def _is_data_range(self, expression: Expression) -> bool:
+    def _is_data_range(self, expression: OwlOperand) -> bool:
         if isinstance(expression, Const):
             return expression.text in EXTENSIONS or expression in self.datatypes
         return cast(Owl, expression).kind in (*_DATA_RANGES, "DatatypeRestriction")

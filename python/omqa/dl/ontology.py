@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import cast
 
 from omqa.core.atoms import DIFFERENT_FROM, INTERNAL, SAME_AS, THING, Predicate
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Var
 from omqa.dl.concepts import (
@@ -26,7 +26,6 @@ from omqa.dl.expressions import ConceptReader
 from omqa.errors import NotSupported
 from omqa.interrupts import checkpoint
 from omqa.ontology.clauses import LITERAL, X, Y, Z
-from omqa.ontology.signature import Expression
 from omqa.ontology.translate import translate
 
 # Holds for what has an IRI. Keys apply to nothing else.
@@ -109,7 +108,7 @@ class Ontology:
                     raise NotSupported(unmet[0])
                 yield from rules
 
-    def _key(self, members: Concept, keys: Sequence[Expression]) -> Iterator[DlStatement]:
+    def _key(self, members: Concept, keys: Sequence[OwlOperand]) -> Iterator[DlStatement]:
         member = THING if members == TOP else name_of(members)
         if members != TOP and not isinstance(members, NamedClass):
             yield Inclusion(members, NamedClass(member))

@@ -10,7 +10,7 @@ from omqa.core.atoms import Predicate
 from omqa.core.namespaces import RDF_TYPE
 from omqa.core.terms import Const, Term
 from omqa.mapping.column_types import Reading, SqlType, reading
-from omqa.mapping.sources import RowExpression, Source
+from omqa.mapping.sources import MappingSource, RowExpression
 from omqa.physical.encodings import Encoded, from_template
 from omqa.physical.natural_types import TEXT
 from omqa.physical.plans import Input, Opaque, Select, UserTable
@@ -53,14 +53,14 @@ def _alias(table: int) -> int:
 
 @dataclass(eq=False)
 class View:
-    source: Source
+    source: MappingSource
     tables: Sequence[MappedTable]
-    retype: Callable[[Source], Source]
+    retype: Callable[[MappingSource], MappingSource]
     """Gives the source with today's types. It may run the source, so it is called late."""
     opaque: Opaque | None = None
 
     @cached_property
-    def _retyped(self) -> Source:
+    def _retyped(self) -> MappingSource:
         return self.retype(self.source)
 
     def column(self, place: tuple[int, int]) -> TableColumn:

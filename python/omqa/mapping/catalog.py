@@ -10,7 +10,7 @@ from omqa.core.summary import MIXED_LITERALS, Summary
 from omqa.core.terms import IRI, Const, Term, Var, Verbatim, iri
 from omqa.interrupts import checkpoint
 from omqa.mapping.assertions import Assertion, MappedTable, View
-from omqa.mapping.sources import MappingDefinition, Source
+from omqa.mapping.sources import MappingDefinition, MappingSource
 from omqa.physical.plans import Opaque, rough_rows
 from omqa.physical.templates import Template, overlap, same_value
 
@@ -23,7 +23,7 @@ class Mappings:
         self,
         definitions: Iterable[tuple[str, MappingDefinition]],
         tables: Mapping[str, MappedTable],
-        retype: Callable[[Source], Source],
+        retype: Callable[[MappingSource], MappingSource],
     ):
         self._assertions: dict[Predicate, Assertion] = {}
         self._of: dict[Predicate, list[Assertion]] = {}

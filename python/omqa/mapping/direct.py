@@ -9,7 +9,7 @@ from omqa.core.terms import BLANK, IRI, iri
 from omqa.physical.lexical import iri_safe
 from omqa.syntax.mappings.model import (
     Mapping,
-    Reference,
+    ParentJoin,
     TermMap,
     column,
     constant,
@@ -55,7 +55,7 @@ def direct_mapping(table: SchemaTable, tables: ByName[str, SchemaTable], base: s
         else:
             joins = tuple((quoted(mine), quoted(theirs)) for theirs, mine in own.items())
             pattern = triple(subject, link, _row(parent, base))
-            references.append(Reference(_source(parent), True, joins, (pattern,)))
+            references.append(ParentJoin(_source(parent), True, joins, (pattern,)))
     label = f"{table.schema}.{table.name}"
     return Mapping(label, _source(table), tuple(patterns), tuple(references), is_table=True)
 

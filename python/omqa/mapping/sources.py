@@ -54,7 +54,7 @@ class Stamp(NamedTuple):
     """A digest."""
 
 
-class Source(NamedTuple):
+class MappingSource(NamedTuple):
     sql: str
     """PostgreSQL's own rendering, which depends on no setting."""
     tables: tuple[str, ...]
@@ -74,7 +74,7 @@ class Source(NamedTuple):
 class MappingDefinition(NamedTuple):
     """What is kept of a mapping: one source, and one more for each join with another."""
 
-    views: tuple[tuple[Source, tuple[Pattern, ...]], ...]
+    views: tuple[tuple[MappingSource, tuple[Pattern, ...]], ...]
 
 
 def definition_text(definition: MappingDefinition) -> str:
@@ -99,14 +99,14 @@ def _source(
     countable: bool,
     stamps: Any,
     self_contained: bool = False,  # Format 1 does not say.
-) -> Source:
+) -> MappingSource:
     decoded = {
         key: Output(name, SqlType(*sql_type), expression and _expression(*expression))
         for key, (name, sql_type, expression) in outputs.items()
     }
     tests = tuple(_expression(*condition) for condition in conditions)
     seen = tuple(Stamp(schema, name, tuple(own), types) for schema, name, own, types in stamps)
-    return Source(
+    return MappingSource(
         sql, tuple(tables), decoded, tests, opaque, countable, seen, self_contained or countable
     )
 

@@ -8,11 +8,11 @@ from typing import NamedTuple, cast
 from omqa.core.atoms import INTERNAL, NOTHING, SAME_AS, THING, Atom, Predicate, atom, variables
 from omqa.core.homomorphism import unify
 from omqa.core.namespaces import OWL, RDFS
-from omqa.core.owl import Owl
+from omqa.core.owl import Owl, OwlOperand
 from omqa.core.rules import CQ, Rule
 from omqa.core.terms import Const, Term, Var, iri
 from omqa.interrupts import checkpoint
-from omqa.ontology.signature import Expression, concluded
+from omqa.ontology.signature import concluded
 
 Atoms = tuple[Atom, ...]
 
@@ -40,19 +40,19 @@ class Loss(NamedTuple):
     """Where its body holds, the terms of its head may be equal."""
 
 
-def link(role: Expression, source: Term, target: Term) -> Atom:
+def link(role: OwlOperand, source: Term, target: Term) -> Atom:
     """The atom of a property or its inverse."""
     while isinstance(role, Owl):
         role, source, target = role.args[0], target, source
     return atom(cast(Const, role).text, source, target)
 
 
-def name_of(expression: Expression) -> Predicate:
+def name_of(expression: OwlOperand) -> Predicate:
     """A class that stands for the expression, the same in every axiom."""
     return Predicate(f"{INTERNAL}{expression}", 1)
 
 
-def _parts(expression: Owl) -> tuple[str, Sequence[Expression]]:
+def _parts(expression: Owl) -> tuple[str, Sequence[OwlOperand]]:
     """The kind without `Object` or `Data`, and cardinalities as plainer forms where they are."""
     kind, args = expression.kind.removeprefix("Object"), expression.args
     kind = kind if kind == "DatatypeRestriction" else kind.removeprefix("Data")
@@ -83,7 +83,7 @@ class Clauses:
         self._variables += 1
         return Y if self._variables == 1 else Var(f"Y{self._variables}")
 
-    def include(self, subclass: Expression, superclass: Expression) -> None:
+    def include(self, subclass: OwlOperand, superclass: OwlOperand) -> None:
         self._variables = 0
         known = len(self.losses)
         bodies = self.bodies(subclass, X)
@@ -91,7 +91,7 @@ class Clauses:
         for body in bodies:
             self.conclude(body or (THING(X),), superclass, X)
 
-    def _blame(self, first: int, conclusion: Expression) -> None:
+    def _blame(self, first: int, conclusion: OwlOperand) -> None:
         """A lost premise loses its conclusions too."""
         if lost := self.losses[first:]:
             predicates = concluded(conclusion)
@@ -99,7 +99,7 @@ class Clauses:
                 loss._replace(predicates=loss.predicates | predicates) for loss in lost
             ]
 
-    def bodies(self, expression: Expression, term: Term) -> list[Atoms]:
+    def bodies(self, expression: OwlOperand, term: Term) -> list[Atoms]:
         """Conjunctions, any of which makes the term a member."""
         if not isinstance(expression, Owl):
             return [(atom(cast(Const, expression).text, term),)]
@@ -123,7 +123,7 @@ class Clauses:
         self.losses.append(Loss(reason, concluded(expression, positive=False)))
         return []
 
-    def _intersection(self, members: Sequence[Expression], term: Term) -> list[Atoms]:
+    def _intersection(self, members: Sequence[OwlOperand], term: Term) -> list[Atoms]:
         choices = [self.bodies(member, term) for member in members]
         if prod(map(len, choices)) > _MOST_BODIES:
             for position, member in enumerate(members):
@@ -134,7 +134,7 @@ class Clauses:
                     choices[position] = [named]
         return [sum(chosen, ()) for chosen in product(*choices)]
 
-    def conclude(self, body: Atoms, expression: Expression, term: Term) -> None:
+    def conclude(self, body: Atoms, expression: OwlOperand, term: Term) -> None:
         """Wherever the body holds, the term is a member."""
         checkpoint()
         if not isinstance(expression, Owl):
@@ -168,10 +168,10 @@ class Clauses:
                     reason = f"{expression.kind} is not supported"
                     self.losses.append(Loss(reason, concluded(expression)))
 
-    def _conclude_one_of(self, body: Atoms, members: Sequence[Expression], term: Term) -> None:
+    def _conclude_one_of(self, body: Atoms, members: Sequence[OwlOperand], term: Term) -> None:
         """A union is Horn if all its members but one are complements, which join the body."""
-        denied: list[Expression] = []
-        asserted: list[Expression] = []
+        denied: list[OwlOperand] = []
+        asserted: list[OwlOperand] = []
         for member in members:
             kind, args = _parts(member) if isinstance(member, Owl) else ("", ())
             denied += args if kind == "ComplementOf" else ()
@@ -190,14 +190,14 @@ class Clauses:
             else:
                 self.add([], body + condition)
 
-    def _note_equalities(self, body: Atoms, cases: Iterable[Expression], term: Term) -> None:
+    def _note_equalities(self, body: Atoms, cases: Iterable[OwlOperand], term: Term) -> None:
         supposed = Clauses()
         supposed._variables = self._variables
         for case in cases:
             supposed.conclude(body, case, term)
         self.losses += [loss for loss in supposed.losses if loss.equates]
 
-    def _tree(self, kind: str, args: Sequence[Expression], term: Term) -> list[Atom] | None:
+    def _tree(self, kind: str, args: Sequence[OwlOperand], term: Term) -> list[Atom] | None:
         """The atoms that make the term a member, if a conjunction can."""
         match kind:
             # Without equality, no query tells several unnamed values from one.
@@ -214,7 +214,7 @@ class Clauses:
                 return []
         return None
 
-    def _head(self, expression: Expression, term: Term) -> list[Atom]:
+    def _head(self, expression: OwlOperand, term: Term) -> list[Atom]:
         if not isinstance(expression, Owl):
             return [atom(cast(Const, expression).text, term)]
         if (atoms := self._tree(*_parts(expression), term)) is not None:
@@ -250,7 +250,7 @@ class Clauses:
             self.rules.append(Rule(tuple(kept), rule.body))
 
 
-def _only_member(expression: Expression) -> Const | None:
+def _only_member(expression: OwlOperand) -> Const | None:
     if not isinstance(expression, Owl):
         return None
     kind, args = _parts(expression)

@@ -20,7 +20,7 @@ from omqa.ontology.saturate import Conclusion, Saturation
 LEAST_SAVING = 32
 
 
-class _Path(NamedTuple):
+class _RolePath(NamedTuple):
     triggers: Sequence[int]
     conclusions: Sequence[Conclusion]
     """The most widely shared first, so that paths start alike."""
@@ -45,7 +45,7 @@ class _RuleWriter:
         groups: dict[int, dict[Atom, None]] = {}
         # A prefix tree of the paths: each entry has those that are alike up to a depth. The class
         # `above` stands for their conclusions before `start`.
-        stack: list[tuple[list[_Path], int, int, Atom | None]]
+        stack: list[tuple[list[_RolePath], int, int, Atom | None]]
         stack = [(self._paths(self._most_specific(shown)), 0, 0, None)]
         while stack:
             checkpoint()
@@ -84,14 +84,16 @@ class _RuleWriter:
                     left[ancestor, condition] = left[ancestor, condition] - left[concept, condition]
         return [Conclusion(*key, witnesses) for key, witnesses in left.items()]
 
-    def _paths(self, conclusions: list[Conclusion]) -> list[_Path]:
+    def _paths(self, conclusions: list[Conclusion]) -> list[_RolePath]:
         by_witness: dict[int, list[Conclusion]] = {}
         for conclusion in sorted(conclusions, key=lambda conclusion: -len(conclusion.witnesses)):
             checkpoint()
             for witness in conclusion.witnesses:
                 by_witness.setdefault(witness, []).append(conclusion)
         witnesses = self._saturation.witnesses
-        return [_Path(witnesses[number].triggers, found) for number, found in by_witness.items()]
+        return [
+            _RolePath(witnesses[number].triggers, found) for number, found in by_witness.items()
+        ]
 
     def _shared(self, conclusions: Sequence[Conclusion], above: Atom | None) -> Iterator[Rule]:
         """The rules of a made-up class that has these conclusions, and those of `above`."""
@@ -137,10 +139,10 @@ class _RuleWriter:
         return tuple(map(self._atom, sorted(concepts)))
 
 
-def _split(paths: list[_Path], depth: int) -> tuple[list[_Path], list[list[_Path]]]:
+def _split(paths: list[_RolePath], depth: int) -> tuple[list[_RolePath], list[list[_RolePath]]]:
     """The paths that end at this depth, and the others by how they go on."""
-    ended: list[_Path] = []
-    branches: dict[int, list[_Path]] = {}
+    ended: list[_RolePath] = []
+    branches: dict[int, list[_RolePath]] = {}
     for path in paths:
         if depth == len(path.conclusions):
             ended.append(path)

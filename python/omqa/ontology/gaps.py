@@ -189,7 +189,7 @@ def _rules(predicate: Predicate, theory: Theory) -> Iterator[Rule]:
     yield from theory.datalog.get(predicate, ())
 
 
-class _Sources(NamedTuple):
+class _GapSources(NamedTuple):
     """Where the terms that an axiom may equate come from."""
 
     positions: list[Position]
@@ -207,7 +207,7 @@ class _Equated(NamedTuple):
         return any(self)
 
 
-_sources: WeakKeyDictionary[Theory, dict[CQ, _Sources]] = WeakKeyDictionary()
+_sources: WeakKeyDictionary[Theory, dict[CQ, _GapSources]] = WeakKeyDictionary()
 
 
 def _equated(equality: CQ, context: Context) -> _Equated:
@@ -228,7 +228,7 @@ def _equated(equality: CQ, context: Context) -> _Equated:
     )
 
 
-def _trace(equality: CQ, theory: Theory) -> _Sources:
+def _trace(equality: CQ, theory: Theory) -> _GapSources:
     constants: set[Term] = set()
     predicates: set[Predicate] = set()
 
@@ -248,7 +248,7 @@ def _trace(equality: CQ, theory: Theory) -> _Sources:
 
     variables = (term for term in equality.head if isinstance(term, Var))
     positions = reachable((p for v in variables for p in binders(v, equality.body)), earlier)
-    return _Sources(positions, _individuals(constants), frozenset(predicates))
+    return _GapSources(positions, _individuals(constants), frozenset(predicates))
 
 
 def _individuals(terms: Iterable[Term]) -> frozenset[Const]:

@@ -7,12 +7,12 @@ from typing import NamedTuple, cast
 
 from omqa.core.atoms import Atom, Predicate
 from omqa.core.namespaces import STANDARD_PREFIXES
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import Rule
 from omqa.core.terms import IRI, Const
 from omqa.ontology.clauses import ON_X, ON_Y, X_TO_Y
 from omqa.ontology.lazy import OnDemand
-from omqa.ontology.signature import Expression, mentioned
+from omqa.ontology.signature import mentioned
 
 _RESERVED = tuple(STANDARD_PREFIXES.values())
 _WITHOUT_RULES = frozenset({"Declaration", "Import", "Ontology"})
@@ -56,7 +56,7 @@ class PlainAxioms:
         return Plain(rule, (lower.predicate, edge.predicate, filler.predicate))
 
 
-def _member(name: Expression) -> Atom | None:
+def _member(name: OwlOperand) -> Atom | None:
     if isinstance(name, Const) and name.tag == IRI and not name.text.startswith(_RESERVED):
         return Atom(Predicate(name.text, 1), ON_X)
     return None

@@ -32,7 +32,7 @@ _STEPS_IN_A_TRY = 16
 
 # For each condition, the witnesses that meet something under it. A condition is a bit set here,
 # closed under implication so that subsumption is inclusion.
-_Ways = dict[int, set[int]]
+_Derivations = dict[int, set[int]]
 
 
 class NumberedRule(NamedTuple):
@@ -92,14 +92,14 @@ class Saturation:
         """The concepts that are first to depend on a condition."""
         self._first_new = self._count = len(start.concepts)
         self.numbers: dict[Atom, int] = {}
-        self._labels: dict[int, _Ways] = OnDemand(self._earlier_label)
+        self._labels: dict[int, _Derivations] = OnDemand(self._earlier_label)
         self._fillers: dict[int, frozenset[int]] = {}
         self._by_role: dict[Role, set[int]] = {}
         self._with_roles: dict[frozenset[Role], set[int]] = OnDemand(self._reached_by)
         self._pending: dict[tuple[int, int], set[int]] = {}
         self._queue: list[tuple[int, int, int, int]] = []
         self._queued = 0
-        self._concluded: dict[int, _Ways] = {}
+        self._concluded: dict[int, _Derivations] = {}
         self._provisos: dict[tuple[int, int], int] = {}
         self._waiting: list[tuple[NumberedRule, set[int]]] | None = []
         self._bits: dict[int, int] = {}
@@ -253,8 +253,8 @@ class Saturation:
                 left &= ~self._masks[concept]
         return frozenset(chosen)
 
-    def _earlier_label(self, concept: int) -> _Ways:
-        ways: _Ways = {}
+    def _earlier_label(self, concept: int) -> _Derivations:
+        ways: _Derivations = {}
         if concept < self._first_new:
             for condition, witnesses in self._earlier.holders[concept].items():
                 bits = 0
@@ -295,7 +295,7 @@ class Saturation:
                 for rule in concept.readers:
                     self._apply(rule, number, bits, new)
 
-    def _record(self, ways: _Ways, bits: int, witnesses: set[int]) -> set[int]:
+    def _record(self, ways: _Derivations, bits: int, witnesses: set[int]) -> set[int]:
         """Add the witnesses that had no weaker condition, and return them."""
         self._tried += len(ways) // _STEPS_IN_A_TRY
         for other in [other for other in ways if other & bits == other]:
@@ -319,11 +319,11 @@ class Saturation:
         for way, holders in ways.items():
             self._assume(rule, way, holders)
 
-    def _joined(self, left: _Ways, right: _Ways) -> _Ways:
+    def _joined(self, left: _Derivations, right: _Derivations) -> _Derivations:
         self._tried += len(left) * len(right) // 4
         if self._tried > self._budget:
             right = {0: right[0]} if 0 in right else {}
-        joined: _Ways = {}
+        joined: _Derivations = {}
         for bits, witnesses in left.items():
             checkpoint()
             for more, others in right.items():

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from omqa.core.atoms import Predicate
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import Rule
 from omqa.core.terms import Const
 
-Expression = Owl | Const | int
 # A predicate, and whether it occurs positively: as something concluded rather than asked for.
 Occurrence = tuple[Predicate, bool]
 
@@ -46,7 +45,7 @@ _ARGUMENTS = {
 
 
 def occurrences(
-    expression: Expression, positive: bool = True, arity: int | None = 1
+    expression: OwlOperand, positive: bool = True, arity: int | None = 1
 ) -> Iterator[Occurrence]:
     """Of an axiom or a class expression, or with `arity` 2 of a property expression."""
     if isinstance(expression, Const):
@@ -63,7 +62,7 @@ def occurrences(
                 yield from occurrences(argument, not positive, inner)
 
 
-def concluded(expression: Expression, positive: bool = True) -> frozenset[Predicate]:
+def concluded(expression: OwlOperand, positive: bool = True) -> frozenset[Predicate]:
     """The predicates that may lack facts when the expression is ignored."""
     return frozenset(predicate for predicate, sign in occurrences(expression, positive) if sign)
 

@@ -5,11 +5,11 @@ from itertools import combinations, compress, pairwise, product
 from typing import Literal, NamedTuple, cast
 
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, STRUCTURAL, THING, Atom
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import Rule
 from omqa.core.terms import Const, Term, Var
 from omqa.ontology.clauses import IDENTICAL, Atoms, Clauses, Loss, X, Y, Z, link
-from omqa.ontology.signature import Expression, concluded
+from omqa.ontology.signature import concluded
 
 Support = Literal["full", "partial", "none"]
 
@@ -101,7 +101,7 @@ def _class_axiom(axiom: Owl, clauses: Clauses) -> bool:
     return True
 
 
-def _listed(expression: Expression) -> Sequence[Expression]:
+def _listed(expression: OwlOperand) -> Sequence[OwlOperand]:
     return expression.args if isinstance(expression, Owl) and not expression.kind else [expression]
 
 
@@ -143,7 +143,7 @@ def _property_axiom(axiom: Owl, clauses: Clauses) -> bool:
     return True
 
 
-def _chain(roles: Sequence[Expression], role: Expression, clauses: Clauses) -> None:
+def _chain(roles: Sequence[OwlOperand], role: OwlOperand, clauses: Clauses) -> None:
     stops = [X, Y, Z, *(Var(f"Z{n}") for n in range(2, len(roles)))][: len(roles) + 1]
     body = tuple(link(step, *ends) for step, ends in zip(roles, pairwise(stops), strict=True))
     clauses.add([link(role, X, stops[-1])], body)

@@ -3,13 +3,13 @@
 from omqa.core.atoms import NOTHING
 from omqa.core.context import Context
 from omqa.core.datatypes import is_datatype
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import CQ
 from omqa.core.terms import Const, iri
 from omqa.errors import Message
 from omqa.ontology.clauses import Loss, X
 from omqa.ontology.gaps import axiom_text, gaps_for
-from omqa.ontology.signature import Expression, mentioned
+from omqa.ontology.signature import mentioned
 from omqa.proof.constraints import SAME_AND_DIFFERENT, Constraints
 from omqa.rewrite.schema.reach import TESTS, literals, reach_of
 
@@ -62,7 +62,7 @@ def _may_be_violated(axiom: Axiom, loss: Loss, context: Context) -> bool:
     )
 
 
-def _forbids(expression: Expression) -> bool:
+def _forbids(expression: OwlOperand) -> bool:
     if isinstance(expression, Owl):
         is_negative = any(word in expression.kind for word in _FORBIDDING)
         return is_negative or any(map(_forbids, expression.args))

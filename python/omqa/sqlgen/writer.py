@@ -103,7 +103,7 @@ class Writer:
         return cut(query, source.limit, source.offset)
 
 
-class _Conjunct(NamedTuple):
+class _WaitingTest(NamedTuple):
     test: Scalar
     aliases: set[int]
     """Those of its own select that it uses."""
@@ -118,7 +118,7 @@ class _From:
         tests = [*(_EQUAL(*pair) for pair in select.equalities), *select.tests]
         is_plain = select.is_free
         self._waiting = [
-            _Conjunct(t, set() if is_plain else aliases_in(t) & self._own) for t in tests
+            _WaitingTest(t, set() if is_plain else aliases_in(t) & self._own) for t in tests
         ]
         self._sources: list[exp.Expr] = []
         self._seen: set[int] = set()
@@ -154,7 +154,7 @@ class _From:
             offset = None if item.access is Access.OPTIONAL else 0
             self._sources = [aliased(cut(query, offset=offset), alias)]
 
-    def _is_ready(self, condition: _Conjunct, item: Input) -> bool:
+    def _is_ready(self, condition: _WaitingTest, item: Input) -> bool:
         """Whether the condition can go into the look-up of the input."""
         is_known = item.alias in condition.aliases and condition.aliases - self._seen <= {
             item.alias
@@ -199,7 +199,7 @@ class _From:
         self._names = {**self._names, **{c: f"{alias}.c{at}" for at, c in enumerate(kept)}}
         return query, alias
 
-    def _take(self, is_wanted: Callable[[_Conjunct], bool]) -> list[exp.Expr]:
+    def _take(self, is_wanted: Callable[[_WaitingTest], bool]) -> list[exp.Expr]:
         taken = [condition.test for condition in self._waiting if is_wanted(condition)]
         self._waiting = [condition for condition in self._waiting if not is_wanted(condition)]
         return self._values(taken)

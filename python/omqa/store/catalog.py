@@ -31,7 +31,7 @@ class SerializationFailure(OmqaError):
     sqlstate = "40001"
 
 
-class Access(NamedTuple):
+class Permission(NamedTuple):
     schema: str
     oid: int
     role: str
@@ -48,13 +48,13 @@ def schema_of(kb: str | None) -> str:
     return f"{_PREFIX}{readable}__{sha256(kb.encode()).hexdigest()[:24]}"
 
 
-def access(schema: str) -> Access | None:
+def access(schema: str) -> Permission | None:
     """What the caller may do, or None if the schema is no knowledge base."""
     oid, role, rank = spi.rows(_ACCESS, schema)[0]
-    return None if rank is None else Access(schema, oid, role, (None, *LEVELS)[rank])
+    return None if rank is None else Permission(schema, oid, role, (None, *LEVELS)[rank])
 
 
-def authorize(kb: str, level: str, *, create: bool = False) -> Access:
+def authorize(kb: str, level: str, *, create: bool = False) -> Permission:
     schema = schema_of(kb)
     found = access(schema)
     if found is None and create:

@@ -15,7 +15,7 @@ SIZES = 0
 """In place of a predicate's id, for the number of terms in a block."""
 
 Tally = dict[tuple[int, ...], int]
-Entry = tuple[int, list[int], int]
+CountEntry = tuple[int, list[int], int]
 
 
 class Counts:
@@ -29,7 +29,7 @@ class Counts:
         """The epoch, the latest fold, and the numbers of the appended rows."""
         self._schema = schema
         self._folded: dict[int, Tally] = {}
-        self._appended: dict[int, list[Entry]] = {}
+        self._appended: dict[int, list[CountEntry]] = {}
         self._predicates: dict[int, Predicate] = {}
         self._tags: dict[int, str] = {}
 
@@ -61,7 +61,7 @@ class Counts:
         self._recount(touched)
         self.token = (epoch, fold, numbers)
 
-    def _take_folded(self, entries: list[Entry], is_whole: bool) -> set[int]:
+    def _take_folded(self, entries: list[CountEntry], is_whole: bool) -> set[int]:
         """Returns the predicates touched. Their tallies are copied, as summaries share them."""
         former = self._folded
         changed: dict[int, Tally] = {}

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 
 from omqa.errors import AmbiguousName
-from omqa.mapping.sources import MappingDefinition, Source
+from omqa.mapping.sources import MappingDefinition, MappingSource
 from omqa.store import spi
 from omqa.store.mapping_sources import Probed, Prober
-from omqa.syntax.mappings.model import Mapping, Pattern, Reference, TermMap, find_column
+from omqa.syntax.mappings.model import Mapping, ParentJoin, Pattern, TermMap, find_column
 
 
 def define(mapping: Mapping, prober: Prober) -> MappingDefinition:
@@ -26,7 +26,7 @@ def define(mapping: Mapping, prober: Prober) -> MappingDefinition:
 
 def view(
     probed: Probed, patterns: Sequence[Pattern], position: Callable[[str, bool], int]
-) -> tuple[Source, tuple[Pattern, ...]]:
+) -> tuple[MappingSource, tuple[Pattern, ...]]:
     """`position` finds a column by its name, and by whether it is for the last term."""
 
     def placed(term: TermMap, is_last: bool) -> TermMap:
@@ -44,8 +44,8 @@ def view(
 
 
 def _joined(
-    mapping: Mapping, reference: Reference, prober: Prober
-) -> tuple[Source, tuple[Pattern, ...]]:
+    mapping: Mapping, reference: ParentJoin, prober: Prober
+) -> tuple[MappingSource, tuple[Pattern, ...]]:
     child, parent = prober.probe(mapping.source), prober.probe(reference.source)
     selected: dict[str, int] = {}
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import plpy
 
 from omqa.errors import Message, OmqaError
-from omqa.mapping.sources import Source
+from omqa.mapping.sources import MappingSource
 from omqa.store import spi
 from omqa.store.mapping_sources import error_with
 from omqa.store.mapping_tables import Registered
@@ -38,13 +38,13 @@ def blamed(
     return error_with(sqlstate, message, detail, hint)
 
 
-def _is_read(source: Source, tables: list[Registered], statement: str) -> bool:
+def _is_read(source: MappingSource, tables: list[Registered], statement: str) -> bool:
     if source.is_opaque:
         return source.sql in statement
     return all(spi.quote(table.name[1]) in statement for table in tables)
 
 
-def _fails(source: Source, tables: list[Registered], sqlstate: str, message: str) -> bool:
+def _fails(source: MappingSource, tables: list[Registered], sqlstate: str, message: str) -> bool:
     def column_sql(table: int, column: int) -> str:
         return f"t{table}.{spi.quote(tables[table].columns[column])}"
 
@@ -87,7 +87,7 @@ def replacement_warnings(loaded: Loaded) -> Iterator[Message]:
             )
 
 
-def _replaced(source: Source, loaded: Loaded) -> Iterator[tuple[str, str]]:
+def _replaced(source: MappingSource, loaded: Loaded) -> Iterator[tuple[str, str]]:
     """The first and the present name of each table and column whose first name another has."""
     values = [*source.conditions, *(output.expression for output in source.outputs.values())]
     used = {place for value in values if value for place in value.columns}

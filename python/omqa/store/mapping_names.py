@@ -16,12 +16,12 @@ from omqa.store.mapping_sources import blamed_on
 from omqa.store.mappings import Loaded, MappingRow
 from omqa.store.search_path import rows_under_callers_path
 
-Names = tuple[Predicate, ...]
+ComputedNames = tuple[Predicate, ...]
 
 _KEPT = "SELECT digest, names FROM omqa_internal.readable_names WHERE kb_schema = $1"
 
 
-def computed_names(schema: str, loaded: Loaded, may_read_rows: bool) -> Names:
+def computed_names(schema: str, loaded: Loaded, may_read_rows: bool) -> ComputedNames:
     """Those that are kept and that the caller may see, and perhaps those of the other mappings."""
     kept = dict(spi.rows(_KEPT, schema))
     found = (
@@ -78,11 +78,11 @@ def _read(row: MappingRow, loaded: Loaded) -> Sequence[Predicate]:
 
 
 @lru_cache(maxsize=64)
-def _decoded(text: str) -> Names:
+def _decoded(text: str) -> ComputedNames:
     return tuple(Predicate(*name) for name in json.loads(text))
 
 
 @lru_cache(maxsize=16)
-def _shared(names: Names) -> Names:
+def _shared(names: ComputedNames) -> ComputedNames:
     """The same object for the same names, so that what is derived from them can be kept."""
     return names

@@ -15,7 +15,7 @@ import plpy
 from omqa.errors import BadValue, NotSupported, OmqaError, ParseError
 from omqa.mapping.analysis import Analysis, analyse, one_line
 from omqa.mapping.column_types import SqlType
-from omqa.mapping.sources import Output, RowExpression, Source
+from omqa.mapping.sources import MappingSource, Output, RowExpression
 from omqa.store import spi
 from omqa.store.mapping_tables import Registry
 
@@ -32,7 +32,7 @@ class Probed(NamedTuple):
     names: list[str]
     """Of the columns, as the user wrote them."""
     outputs: list[Output]
-    source: Source
+    source: MappingSource
     """Without outputs."""
 
 
@@ -123,7 +123,7 @@ class Prober:
             and not _READS_SETTINGS.search(tree)
             and all(kind in ("pg_class", "pg_type") for _, kind, _ in view["uses"])
         )
-        source = Source(
+        source = MappingSource(
             sql,
             tuple(table.id for table in tables),
             {},

@@ -11,7 +11,7 @@ from omqa.mapping.assertions import Assertion, Counter
 from omqa.mapping.catalog import Mappings
 from omqa.mapping.column_types import NONDETERMINISTIC, SqlType
 from omqa.mapping.renames import with_new_types, with_old_names
-from omqa.mapping.sources import MappingDefinition, RowExpression, Source, read_definition
+from omqa.mapping.sources import MappingDefinition, MappingSource, RowExpression, read_definition
 from omqa.store import catalog, spi
 from omqa.store.mapping_tables import Registered, read_tables
 from omqa.store.search_path import leave_path, under_callers_path
@@ -28,7 +28,7 @@ class MappingRow(NamedTuple):
     """With the names and types that its tables have now."""
 
     @property
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[MappingSource]:
         return [source for source, _ in self.definition.views]
 
 
@@ -59,7 +59,7 @@ def load_mappings(schema: str, *, may_run_sources: bool = False) -> Loaded:
     return Loaded(rows, tables, mappings)
 
 
-def _followed(source: Source, tables: dict[str, Registered]) -> Source:
+def _followed(source: MappingSource, tables: dict[str, Registered]) -> MappingSource:
     """The source after whatever has been renamed or given another type since it was mapped."""
     if not tables.keys() >= set(source.tables):
         raise catalog.WrongState(
@@ -102,7 +102,7 @@ def _followed(source: Source, tables: dict[str, Registered]) -> Source:
     )
 
 
-def _retyped(source: Source, tables: dict[str, Registered]) -> Source:
+def _retyped(source: MappingSource, tables: dict[str, Registered]) -> MappingSource:
     """What a source computes may have another type since its tables were altered."""
     if not source.stamps or [stamp.types for stamp in source.stamps] == [
         tables[key].stamp.types for key in source.tables

@@ -54,7 +54,7 @@ def save_statistics(kb: str, measured: Mapping[str, Any]) -> None:
 
 
 class Snapshot:
-    def __init__(self, kb: str, access: catalog.Access, may_run_sources: bool):
+    def __init__(self, kb: str, access: catalog.Permission, may_run_sources: bool):
         self._may_run_sources = may_run_sources
         self.kb = kb
         self.schema = schema = access.schema

@@ -16,7 +16,7 @@ from omqa.interrupts import checkpoint
 from omqa.rewrite.schema.vocabulary import SCHEMA_PROPERTIES, TYPE
 
 
-class _Occurrence(NamedTuple):
+class _UnnamedPlaces(NamedTuple):
     """The facts of a predicate that have unnamed individuals and named ones in these places."""
 
     predicate: Predicate
@@ -24,7 +24,7 @@ class _Occurrence(NamedTuple):
     named: frozenset[int]
 
 
-_POSSIBLE: WeakKeyDictionary[Theory, dict[_Occurrence, bool]] = WeakKeyDictionary()
+_POSSIBLE: WeakKeyDictionary[Theory, dict[_UnnamedPlaces, bool]] = WeakKeyDictionary()
 
 
 def may_be_unnamed(
@@ -54,16 +54,16 @@ def needs_unnamed(atoms: Sequence[Atom], named: Collection[Var], context: Contex
     return any(may_be_unnamed(variable, atoms, named, context) for variable in others)
 
 
-def _occurrence(atom: Atom, unnamed: Collection[Term], named: Collection[Term]) -> _Occurrence:
+def _occurrence(atom: Atom, unnamed: Collection[Term], named: Collection[Term]) -> _UnnamedPlaces:
     places = list(enumerate(atom.args))
-    return _Occurrence(
+    return _UnnamedPlaces(
         atom.predicate,
         frozenset(at for at, term in places if term in unnamed),
         frozenset(at for at, term in places if term in named or isinstance(term, Const)),
     )
 
 
-def _is_possible(goal: _Occurrence, theory: Theory) -> bool:
+def _is_possible(goal: _UnnamedPlaces, theory: Theory) -> bool:
     """Search backwards for a rule that invents the individual."""
     known = _POSSIBLE.setdefault(theory, {})
     seen, pending = {goal}, [goal]
@@ -81,7 +81,7 @@ def _is_possible(goal: _Occurrence, theory: Theory) -> bool:
     return False
 
 
-def _sources(occurrence: _Occurrence, theory: Theory) -> Iterator[_Occurrence | None]:
+def _sources(occurrence: _UnnamedPlaces, theory: Theory) -> Iterator[_UnnamedPlaces | None]:
     """What a such fact could follow from. None: from nothing that we need to follow."""
     predicate = occurrence.predicate
     if predicate in (THING, TRIPLE, SAME_AS) or is_datatype(predicate):

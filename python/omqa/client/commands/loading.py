@@ -84,7 +84,7 @@ def load(
         raise click.UsageError("--name takes one file: each would replace the axioms of the last")
     given = {file.resolve() for file in files}
     with target.open() as kb, StatusLine() as status:
-        batch = _Batch(kb, status)
+        batch = _LoadBatch(kb, status)
         for iri, file in register:
             batch.register(iri, file)
         status.show("finding imports")
@@ -100,7 +100,7 @@ def load(
     click.echo("\n".join(batch.report()))  # Only now is it true.
 
 
-class _Batch:
+class _LoadBatch:
     def __init__(self, kb: KnowledgeBase, status: StatusLine):
         self._kb = kb
         self._status = status

@@ -20,7 +20,7 @@ class ConnectionLost(OmqaError):
     sqlstate = "08006"
 
 
-class _Connection(psycopg.Connection[Any]):
+class _RemoteConnection(psycopg.Connection[Any]):
     """Passes a cancel of the local query on to the remote one."""
 
     is_cancelled: Callable[[], bool] = staticmethod(lambda: False)
@@ -49,7 +49,7 @@ class Remotes:
 
     say: Callable[[Message], object]
     backend: Backend
-    _connections: dict[str, _Connection] = field(default_factory=dict)
+    _connections: dict[str, _RemoteConnection] = field(default_factory=dict)
     _heard: list[Message] = field(default_factory=list)
     _said: set[Message] = field(default_factory=set)
     _local_transaction: Hashable = None
@@ -96,7 +96,7 @@ class Remotes:
         while self._connections:
             self._connections.popitem()[1].close()
 
-    def _in_transaction(self, conninfo: str) -> _Connection:
+    def _in_transaction(self, conninfo: str) -> _RemoteConnection:
         connection = self._connections.get(conninfo)
         subtransaction = self.backend.subtransaction()
         if connection is None or connection.subtransaction is None:
@@ -111,7 +111,7 @@ class Remotes:
         connection.subtransaction = subtransaction
         return connection
 
-    def _begin(self, conninfo: str) -> _Connection:
+    def _begin(self, conninfo: str) -> _RemoteConnection:
         if connection := self._connections.get(conninfo):
             with suppress(psycopg.OperationalError):  # The server may have restarted since.
                 connection.execute("SAVEPOINT local")
@@ -121,8 +121,8 @@ class Remotes:
         connection.execute("SAVEPOINT local")
         return connection
 
-    def _connect(self, conninfo: str) -> _Connection:
-        connection = _Connection.connect(conninfo)
+    def _connect(self, conninfo: str) -> _RemoteConnection:
+        connection = _RemoteConnection.connect(conninfo)
         try:
             # Otherwise the login rested on being the local server's OS user, not on the mapping.
             if not connection.pgconn.used_password:

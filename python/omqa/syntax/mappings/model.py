@@ -35,7 +35,7 @@ class Pattern(NamedTuple):
     terms: tuple[TermMap, ...]
 
 
-class Reference(NamedTuple):
+class ParentJoin(NamedTuple):
     """Facts whose last term comes from the matching rows of another source."""
 
     source: str
@@ -49,7 +49,7 @@ class Mapping(NamedTuple):
     name: str
     source: str
     patterns: tuple[Pattern, ...]
-    references: tuple[Reference, ...] = ()
+    references: tuple[ParentJoin, ...] = ()
     is_table: bool = False
     """Whether the source is an R2RML table, whose unquoted column names fold as in SQL."""
     needs_unique_columns: bool = False

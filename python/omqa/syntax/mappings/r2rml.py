@@ -10,7 +10,7 @@ from omqa.errors import BadValue, Message, OmqaError
 from omqa.interrupts import checkpoint
 from omqa.syntax.detect import R2RML
 from omqa.syntax.mappings import model
-from omqa.syntax.mappings.model import Mapping, Pattern, Reference, TermMap
+from omqa.syntax.mappings.model import Mapping, ParentJoin, Pattern, TermMap
 from omqa.syntax.mappings.targets import GRAPHS_MERGED, Names
 from omqa.syntax.rdf.parser import parse_triples
 from omqa.syntax.text import iri_fault, printable
@@ -100,7 +100,7 @@ class _TriplesMaps:
                     raise BadValue(f"the parent {parent} is not a triples map")
                 if joins := tuple(self._joins(link)):
                     linked = tuple(model.triple(subject, v, self._subject(parent)) for v in verbs)
-                    references.append(Reference(*self._source(parent), joins, linked))
+                    references.append(ParentJoin(*self._source(parent), joins, linked))
                 elif self._source(parent)[0].split() == source.split():
                     objects.append(self._subject(parent))
                 else:

@@ -5,12 +5,10 @@ from itertools import pairwise
 
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS, Atom, Predicate, variables
 from omqa.core.namespaces import OWL, RDFS, local_name
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.core.rules import Rule
 from omqa.core.terms import BLANK, IRI, Const, Term, Var, iri
 from omqa.interrupts import checkpoint
-
-Operand = Owl | Const | int
 
 _CONNECTIVES = frozenset(
     {"ObjectIntersectionOf", "ObjectUnionOf", "DataIntersectionOf", "DataUnionOf"}
@@ -30,13 +28,13 @@ _BAGS = _EQUIVALENCES | {
 _EVERYTHING = (iri(OWL + "Thing"), iri(RDFS + "Literal"))
 
 
-def _order(operand: Operand) -> tuple[object, ...]:
+def _order(operand: OwlOperand) -> tuple[object, ...]:
     if isinstance(operand, Owl):
         return (2, operand.kind, *map(_order, operand.args))
     return (1, *operand) if isinstance(operand, Const) else (0, operand)
 
 
-def owl(kind: str, *args: Operand) -> Owl:
+def owl(kind: str, *args: OwlOperand) -> Owl:
     """An axiom or list, with its operands sorted where their order means nothing."""
     if kind in _SETS:
         args = tuple(sorted(set(args), key=_order))
@@ -52,7 +50,7 @@ def owl(kind: str, *args: Operand) -> Owl:
     return Owl(kind, args)
 
 
-def expression(kind: str, *args: Operand) -> Operand:
+def expression(kind: str, *args: OwlOperand) -> OwlOperand:
     """Like `owl`, but an expression that only wraps another is that other.
 
     >>> print(expression("ObjectUnionOf", iri("B"), expression("ObjectIntersectionOf", iri("A"))))
@@ -68,7 +66,7 @@ def expression(kind: str, *args: Operand) -> Operand:
     return made
 
 
-def axioms(kind: str, *args: Operand) -> Iterator[Owl]:
+def axioms(kind: str, *args: OwlOperand) -> Iterator[Owl]:
     """The axiom, in pairs if it is an equivalence, as RDF states those."""
     if kind in _EQUIVALENCES:
         yield from (owl(kind, *pair) for pair in pairwise(args))
@@ -79,7 +77,7 @@ def axioms(kind: str, *args: Operand) -> Iterator[Owl]:
 def swrl_rule(body: Iterable[Owl], head: Iterable[Owl]) -> Axiom:
     """A plain rule where there is one: over named classes and properties, without built-ins."""
     whole = Owl("DLSafeRule", (owl("Body", *body), owl("Head", *head)))
-    names: dict[Operand, Var] = {}
+    names: dict[OwlOperand, Var] = {}
     parts = []
     for part in whole.args:
         assert isinstance(part, Owl)
@@ -91,7 +89,7 @@ def swrl_rule(body: Iterable[Owl], head: Iterable[Owl]) -> Axiom:
     return whole if rule.existentials else rule
 
 
-def _plain_atom(atom: Owl, names: dict[Operand, Var]) -> Atom | None:
+def _plain_atom(atom: Owl, names: dict[OwlOperand, Var]) -> Atom | None:
     first, *args = atom.args
     if atom.kind in ("SameIndividualAtom", "DifferentIndividualsAtom"):
         predicate = SAME_AS if atom.kind == "SameIndividualAtom" else DIFFERENT_FROM
@@ -107,7 +105,7 @@ def _plain_atom(atom: Owl, names: dict[Operand, Var]) -> Atom | None:
     return predicate(*(_rule_term(operand, names) for operand in args))
 
 
-def _rule_term(operand: Operand, names: dict[Operand, Var]) -> Term:
+def _rule_term(operand: OwlOperand, names: dict[OwlOperand, Var]) -> Term:
     if isinstance(operand, Const):
         return operand
     if operand not in names:
@@ -132,7 +130,7 @@ def axiom_key(axiom: Axiom) -> Hashable:
     return axiom if axiom.kind == "Declaration" else _sortless(axiom)
 
 
-def _sortless(operand: Operand) -> Hashable:
+def _sortless(operand: OwlOperand) -> Hashable:
     if not isinstance(operand, Owl):
         return ("", BLANK) if isinstance(operand, Const) and operand.tag == BLANK else operand
     if operand.kind == "HasKey":

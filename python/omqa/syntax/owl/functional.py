@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 
 from omqa import limits
+from omqa.core.owl import OwlOperand
 from omqa.core.terms import IRI, Const
 from omqa.interrupts import checkpoint
 from omqa.syntax.document import Document
 from omqa.syntax.facts import Batch
-from omqa.syntax.owl.canonical import Operand
 from omqa.syntax.owl.structure import Builder, Invalid, is_kind
 from omqa.syntax.text import place_after, printable, token_too_long, too_deep
 
@@ -41,7 +41,7 @@ class _FunctionalReader:
     def __init__(self, document: Document):
         self.document = document
         self.builder = Builder(document)
-        self.open: list[tuple[str, list[Operand]]] = []
+        self.open: list[tuple[str, list[OwlOperand]]] = []
         self.header: list[Const] | None = None
         """The ontology's IRI and version, while they may still come."""
         self.text = ""
@@ -134,7 +134,7 @@ class _FunctionalReader:
             self.builder.name_ontology(*self.header)
         self.header = None
 
-    def _operand(self, operand: Operand) -> None:
+    def _operand(self, operand: OwlOperand) -> None:
         header = self.header
         if header is not None and len(header) < 2 and isinstance(operand, Const):
             if operand.tag != IRI:

@@ -10,12 +10,12 @@ from typing import Literal
 
 from omqa import limits
 from omqa.core.namespaces import OWL, RDF, RDF_TYPE, RDFS, XSD
-from omqa.core.owl import Owl
+from omqa.core.owl import Owl, OwlOperand
 from omqa.core.terms import Const, iri
 from omqa.errors import LimitExceeded
 from omqa.interrupts import checkpoint
 from omqa.syntax.facts import is_blank, is_iri, term_of
-from omqa.syntax.owl.canonical import Operand, expression
+from omqa.syntax.owl.canonical import expression
 from omqa.syntax.rdf.list_cells import FIRST, NIL, REST, ListCells
 from omqa.syntax.text import too_deep
 
@@ -178,7 +178,7 @@ class Graph:
             raise Malformed
         return term
 
-    def property(self, node: str) -> Operand:
+    def property(self, node: str) -> OwlOperand:
         if is_iri(node):
             return iri(node)
         self.use_types(node, OWL + "ObjectProperty")
@@ -186,7 +186,7 @@ class Graph:
             node, lambda: expression("ObjectInverseOf", self.property(self.one(node, _INVERSE_OF)))
         )
 
-    def range_of(self, node: str, sort: Sort = "Object") -> Operand:
+    def range_of(self, node: str, sort: Sort = "Object") -> OwlOperand:
         """A class expression, or a data range."""
         if known := self._iris.get(node):
             return known
@@ -214,7 +214,7 @@ class Graph:
         )
         return Owl("ObjectSomeValuesFrom", (self.range_of(role), self.range_of(filler)))
 
-    def _inside(self, node: str, read: Callable[[], Operand]) -> Operand:
+    def _inside(self, node: str, read: Callable[[], OwlOperand]) -> OwlOperand:
         if node in self._path:
             raise Malformed
         if len(self._path) >= limits.NESTING_DEPTH:
@@ -225,7 +225,7 @@ class Graph:
         self._path.remove(node)
         return found
 
-    def _anonymous(self, node: str, sort: Sort) -> Operand:
+    def _anonymous(self, node: str, sort: Sort) -> OwlOperand:
         """A node with several constructors, as OWL 1 allows, is their intersection."""
         if self.is_data_range(node):
             sort = "Data"
@@ -240,7 +240,7 @@ class Graph:
         self.use_types(node, *_EXPRESSION_TYPES)
         return parts[0] if len(parts) == 1 else expression(sort + "IntersectionOf", *parts)
 
-    def constructed(self, node: str, constructor: str, value: str, sort: Sort) -> Operand:
+    def constructed(self, node: str, constructor: str, value: str, sort: Sort) -> OwlOperand:
         """The expression that one triple of the node makes."""
         self.used.append((node, constructor, value))
         name = constructor.removeprefix(OWL)
@@ -266,7 +266,7 @@ class Graph:
         value = self.one(node, *facets)
         return iri(min(facets)), term_of(value)
 
-    def _restriction(self, node: str, constructor: str, value: str) -> Operand:
+    def _restriction(self, node: str, constructor: str, value: str) -> OwlOperand:
         edges = self.nodes[node]
         if OWL + "onProperties" in edges and constructor in _QUANTIFIERS:
             names = map(self.name, self.items(self.one(node, OWL + "onProperties")))

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from omqa import limits
+from omqa.core.owl import OwlOperand
 from omqa.core.terms import Const, iri
 from omqa.syntax.document import Document
 from omqa.syntax.facts import Batch
-from omqa.syntax.owl.canonical import Operand
 from omqa.syntax.owl.manchester_expressions import Expressions
 from omqa.syntax.owl.structure import Builder, Invalid, is_kind
 from omqa.syntax.text import position, syntax_error, too_deep
@@ -131,7 +131,7 @@ class _Frames(Expressions):
                     self.builder.leave_out_annotation()
                 is_more = self.take(",")
 
-    def _reader_for(self, kind: str) -> Callable[[], Operand]:
+    def _reader_for(self, kind: str) -> Callable[[], OwlOperand]:
         """How to read an operand of such an axiom."""
         if kind in ("DataPropertyRange", "DatatypeDefinition"):
             return lambda: self.description("Data")
@@ -148,7 +148,7 @@ class _Frames(Expressions):
         while self._section(frame, subject):
             pass
 
-    def _section(self, frame: str, subject: Operand) -> bool:
+    def _section(self, frame: str, subject: OwlOperand) -> bool:
         state, make = self.builder.state, self.builder.make
         if kind := _SECTIONS[frame].get(self.word):
             self.advance()
@@ -187,7 +187,7 @@ class _Frames(Expressions):
             return False
         return True
 
-    def _key(self, subject: Operand) -> None:
+    def _key(self, subject: OwlOperand) -> None:
         self._skip_annotations()
         keys = [self.role()]
         while self.take(",") or self.kind in ("iri", "name"):
@@ -204,7 +204,7 @@ class _Frames(Expressions):
         head = [] if self.kind in ("keyword", "end") else list(self.separated(self._atom))
         self.builder.state("DLSafeRule", make("Body", *body), make("Head", *head))
 
-    def _atom(self) -> Operand:
+    def _atom(self) -> OwlOperand:
         make = self.builder.make
         if self.word.removesuffix(":") in ("SameAs", "DifferentFrom", "sameAs", "differentFrom"):
             kind = "SameIndividual" if "ame" in self.advance() else "DifferentIndividuals"
@@ -223,8 +223,8 @@ class _Frames(Expressions):
         is_data = is_literal or self.has_frame(predicate, "DataProperty")
         return make("DataPropertyAtom" if is_data else "ObjectPropertyAtom", predicate, *args)
 
-    def _arguments(self) -> list[Operand]:
-        def argument() -> Operand:
+    def _arguments(self) -> list[OwlOperand]:
+        def argument() -> OwlOperand:
             return self.builder.make("Variable", self.name()) if self.take("?") else self.value()
 
         self.expect("(")

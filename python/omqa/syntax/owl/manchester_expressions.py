@@ -6,10 +6,9 @@ from contextlib import suppress
 
 from omqa import limits
 from omqa.core.namespaces import RDF, XSD
-from omqa.core.owl import Owl
+from omqa.core.owl import Owl, OwlOperand
 from omqa.core.terms import Const, iri
 from omqa.interrupts import checkpoint
-from omqa.syntax.owl.canonical import Operand
 from omqa.syntax.owl.functional import STRING, unquoted
 from omqa.syntax.owl.graph import is_built_in_datatype
 from omqa.syntax.owl.structure import Builder, Invalid
@@ -53,7 +52,7 @@ class Expressions:
     def __init__(self, text: str, builder: Builder):
         self.text = text
         self.builder = builder
-        self.declared: dict[Operand, set[str]] = {}
+        self.declared: dict[OwlOperand, set[str]] = {}
         """The frames that each name has: the syntax alone does not tell data from objects."""
         self._depth = 0
         self.move_to(0)
@@ -92,7 +91,7 @@ class Expressions:
         found = f'found "{printable(self.word, 40)}"' if self.word else "the text ends"
         return Invalid(f"expected {what} but {found}")
 
-    def separated(self, read: Callable[[], Operand], *separators: str) -> Iterator[Operand]:
+    def separated(self, read: Callable[[], OwlOperand], *separators: str) -> Iterator[OwlOperand]:
         yield read()
         while self.take(*separators or ","):
             yield read()
@@ -111,7 +110,7 @@ class Expressions:
         is_short = self.word in _SHORT_DATATYPES
         return iri(XSD + self.advance()) if is_short else self.name()
 
-    def has_frame(self, name: Operand, frame: str) -> bool:
+    def has_frame(self, name: OwlOperand, frame: str) -> bool:
         return frame in self.declared.get(name, ())
 
     def value(self) -> Const:
@@ -132,7 +131,7 @@ class Expressions:
             return Const(self.advance(), XSD + "boolean")
         return self.name()
 
-    def role(self) -> Operand:
+    def role(self) -> OwlOperand:
         """A property or its inverse."""
         if not self.take("inverse"):
             return self.name()
@@ -142,19 +141,19 @@ class Expressions:
             self.expect(")")
         return self.builder.make("ObjectInverseOf", name)
 
-    def description(self, sort: str = "Object") -> Operand:
+    def description(self, sort: str = "Object") -> OwlOperand:
         """A class expression, or with the sort Data a data range."""
 
-        def conjunction() -> Operand:
+        def conjunction() -> OwlOperand:
             operands = self.separated(lambda: self._primary(sort), "and", "that")
             return self._joined(sort + "IntersectionOf", list(operands))
 
         return self._joined(sort + "UnionOf", list(self.separated(conjunction, "or")))
 
-    def _joined(self, kind: str, operands: list[Operand]) -> Operand:
+    def _joined(self, kind: str, operands: list[OwlOperand]) -> OwlOperand:
         return operands[0] if len(operands) == 1 else self.builder.make(kind, *operands)
 
-    def _primary(self, sort: str) -> Operand:
+    def _primary(self, sort: str) -> OwlOperand:
         self._depth += 1
         if self._depth > limits.NESTING_DEPTH:
             raise too_deep("class expressions", position(self.text, self.offset))
@@ -175,8 +174,8 @@ class Expressions:
         self._depth -= 1
         return found
 
-    def _restricted_datatype(self) -> Operand:
-        operands: list[Operand] = [self.datatype()]
+    def _restricted_datatype(self) -> OwlOperand:
+        operands: list[OwlOperand] = [self.datatype()]
         if not self.take("["):
             return operands[0]
         while len(operands) == 1 or self.take(","):
@@ -185,7 +184,7 @@ class Expressions:
         self.expect("]")
         return self.builder.make("DatatypeRestriction", *operands)
 
-    def _restriction(self, role: Operand) -> Operand:
+    def _restriction(self, role: OwlOperand) -> OwlOperand:
         make = self.builder.make
         if self.word not in _RESTRICTIONS:
             raise self.expected('"some", "only", "value", "min", "max", "exactly" or "Self"')
@@ -206,7 +205,7 @@ class Expressions:
         filler = [self._primary(sort)] if is_name or self.word in ("(", "{") else []
         return make(sort + _CARDINALITIES[word], number, role, *filler)
 
-    def _sort(self, role: Operand) -> str:
+    def _sort(self, role: OwlOperand) -> str:
         """By the property's frame, or else by the filler that comes next."""
         if isinstance(role, Owl) or self.has_frame(role, "ObjectProperty"):
             return "Object"

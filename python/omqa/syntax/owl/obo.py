@@ -6,13 +6,12 @@ from functools import cache
 from typing import NamedTuple
 
 from omqa.core.namespaces import OWL, RDFS, STANDARD_PREFIXES, XSD
-from omqa.core.owl import Owl
+from omqa.core.owl import Owl, OwlOperand
 from omqa.core.terms import Const, iri, string
 from omqa.errors import Message, ParseError
 from omqa.interrupts import checkpoint
 from omqa.syntax.document import Document, read_document
 from omqa.syntax.facts import Batch
-from omqa.syntax.owl.canonical import Operand
 from omqa.syntax.owl.obo_stanzas import Clause, Stanza, stanzas
 from omqa.syntax.owl.structure import Builder, Invalid
 from omqa.syntax.text import namespace, syntax_error
@@ -166,7 +165,7 @@ class _OboReader:
         if self.default_namespace and not stanza.first("namespace"):
             default = (iri(_ANNOTATIONS["namespace"]), subject, string(self.default_namespace))
             builder.annotate(*default)
-        parts: dict[str, list[Operand]] = {"intersection_of": [], "union_of": []}
+        parts: dict[str, list[OwlOperand]] = {"intersection_of": [], "union_of": []}
         for clause in stanza.clauses:
             checkpoint()
             self.offset = clause.offset
@@ -243,7 +242,7 @@ class _OboReader:
             return False
         return True
 
-    def _narrowed(self, subject: Const, clause: Clause) -> Operand:
+    def _narrowed(self, subject: Const, clause: Clause) -> OwlOperand:
         """Qualifiers can limit a clause to the members that have some relation."""
         if not {"gci_relation", "gci_filler"} <= clause.qualifiers.keys():
             return subject
@@ -251,7 +250,7 @@ class _OboReader:
         make = self.builder.make
         return make("ObjectIntersectionOf", subject, make("ObjectSomeValuesFrom", *names))
 
-    def _restriction(self, clause: Clause) -> Operand:
+    def _restriction(self, clause: Clause) -> OwlOperand:
         make, qualifiers = self.builder.make, clause.qualifiers
         role, target = self._names(clause, 2)
         parts = []

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from omqa.core.atoms import DIFFERENT_FROM, SAME_AS
 from omqa.core.namespaces import OWL, RDF, XSD_STRING
-from omqa.core.owl import Owl
+from omqa.core.owl import Owl, OwlOperand
 from omqa.core.terms import BLANK, IRI, Const, iri
 from omqa.errors import Message
 from omqa.syntax.document import Document
 from omqa.syntax.facts import Batch, add_fact, key_of
 from omqa.syntax.iris import is_absolute, resolve
-from omqa.syntax.owl.canonical import Operand, axioms, expression, swrl_rule
+from omqa.syntax.owl.canonical import axioms, expression, swrl_rule
 from omqa.syntax.text import iri_fault, namespace, printable
 
 ENTITIES = (
@@ -108,7 +108,7 @@ def is_kind(word: str) -> bool:
     return word in _KINDS
 
 
-def _letter(operand: Operand) -> str:
+def _letter(operand: OwlOperand) -> str:
     if isinstance(operand, Const):
         return "i" if operand.tag == IRI else "b" if operand.tag == BLANK else "l"
     return _KINDS[operand.kind][0] if isinstance(operand, Owl) else "n"
@@ -147,7 +147,7 @@ class Builder:
             raise Invalid(f'unknown prefix "{printable(prefix)}:"')
         return self.iri((start or "") + local)
 
-    def literal(self, text: str, language: str = "", datatype: Operand | None = None) -> Const:
+    def literal(self, text: str, language: str = "", datatype: OwlOperand | None = None) -> Const:
         if datatype == iri(RDF + "PlainLiteral"):
             datatype = None
             value, at, suffix = text.rpartition("@")
@@ -172,7 +172,7 @@ class Builder:
     def leave_out_annotation(self) -> None:
         self._annotations_left_out += 1
 
-    def make(self, kind: str, *operands: Operand) -> Operand:
+    def make(self, kind: str, *operands: OwlOperand) -> OwlOperand:
         """An expression or axiom. An axiom counts only when it is given to `add`."""
         letter, pattern = _KINDS[kind]
         letters = "".join(map(_letter, operands))
@@ -183,10 +183,10 @@ class Builder:
             raise Invalid(f"wrong number or kind of operands for {kind or 'a list'}")
         return expression(kind, *operands) if letter in "RHGCD" else Owl(kind, operands)
 
-    def state(self, kind: str, *operands: Operand) -> None:
+    def state(self, kind: str, *operands: OwlOperand) -> None:
         self.add(self.make(kind, *operands))
 
-    def add(self, axiom: Operand) -> None:
+    def add(self, axiom: OwlOperand) -> None:
         if not isinstance(axiom, Owl) or _letter(axiom) not in "!@":
             raise Invalid(f"expected an axiom but found {printable(str(axiom), 60)}")
         kind, operands = axiom
@@ -216,7 +216,7 @@ class Builder:
         """An AnnotationAssertion that needs no checks."""
         add_fact(self._batch, annotation_property.text, key_of(subject), key_of(value))
 
-    def _fact(self, *operands: Operand) -> None:
+    def _fact(self, *operands: OwlOperand) -> None:
         add_fact(
             self._batch, *(key_of(operand) for operand in operands if isinstance(operand, Const))
         )

@@ -1,8 +1,8 @@
 """SWRL rules from their triples."""
 
-from omqa.core.owl import Axiom, Owl
+from omqa.core.owl import Axiom, Owl, OwlOperand
 from omqa.syntax.facts import term_of
-from omqa.syntax.owl.canonical import Operand, swrl_rule
+from omqa.syntax.owl.canonical import swrl_rule
 from omqa.syntax.owl.graph import Graph
 
 SWRL = "http://www.w3.org/2003/11/swrl#"
@@ -38,7 +38,7 @@ def _atom(graph: Graph, node: str) -> Owl:
     def value(name: str) -> str:
         return graph.one(node, SWRL + name)
 
-    def argument(key: str) -> Operand:
+    def argument(key: str) -> OwlOperand:
         is_variable = graph.has_type(key, SWRL + "Variable")
         return Owl("Variable", (term_of(key),)) if is_variable else term_of(key)
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from omqa import limits
+from omqa.core.owl import OwlOperand
 from omqa.core.terms import BLANK, Const
 from omqa.interrupts import checkpoint
 from omqa.syntax.document import Document
 from omqa.syntax.facts import Batch
-from omqa.syntax.owl.canonical import Operand
 from omqa.syntax.owl.structure import ENTITIES, Builder, Invalid, is_kind
 from omqa.syntax.text import namespace, printable, too_deep
 from omqa.syntax.xml_guard import checked_xml
@@ -22,7 +22,7 @@ _NOT_IN_FUNCTIONAL = ("Ontology", "Prefix", "AnonymousIndividual", "FacetRestric
 class _Element(NamedTuple):
     kind: str
     attributes: dict[str, str]
-    operands: list[Operand]
+    operands: list[OwlOperand]
     child_kinds: list[str]
     outer_base: str | None
     place: tuple[int, int]
@@ -93,7 +93,7 @@ class _XmlReader:
         self.builder.base = element.outer_base
         self.open.pop()
 
-    def _operands(self, element: _Element) -> list[Operand]:
+    def _operands(self, element: _Element) -> list[OwlOperand]:
         """What the element is to its parent."""
         builder = self.builder
         kind, attributes, operands = element[:3]
@@ -135,7 +135,7 @@ class _XmlReader:
         is_abbreviated = colon and prefix in self.document.prefixes and not rest.startswith("//")
         return self.builder.prefixed(name) if is_abbreviated else self.builder.iri(name)
 
-    def _from_text(self, kind: str, text: str, attributes: dict[str, str]) -> Operand:
+    def _from_text(self, kind: str, text: str, attributes: dict[str, str]) -> OwlOperand:
         builder = self.builder
         if kind == "Literal":
             written = attributes.get("datatypeIRI")
@@ -146,10 +146,10 @@ class _XmlReader:
         name = self._iri(text.strip())
         return builder.make(kind, name) if kind == "Import" else name
 
-    def _key_operands(self, element: _Element) -> list[Operand]:
-        before: list[Operand] = []
-        objects: list[Operand] = []
-        data: list[Operand] = []
+    def _key_operands(self, element: _Element) -> list[OwlOperand]:
+        before: list[OwlOperand] = []
+        objects: list[OwlOperand] = []
+        data: list[OwlOperand] = []
         groups = {"ObjectProperty": objects, "ObjectInverseOf": objects, "DataProperty": data}
         for kind, operand in zip(element.child_kinds, element.operands, strict=True):
             groups.get(kind, before).append(operand)
