@@ -45,10 +45,12 @@ def determined_inputs(select: Select) -> set[int]:
     known = set(select.head_values)
     known |= {v.args[0] for v in known if isinstance(v, Sql) and v.function.domain}
     left = {item.alias: item for item in select.inputs if item.access is not Access.TEST}
+    # A test adds no rows, but its columns follow the row that it tests, and so decide nothing.
+    tests = {item.alias for item in select.inputs} - left.keys()
 
     def is_known(value: Scalar) -> bool:
         return any(
-            member in known or aliases_in(member).isdisjoint(left)
+            member in known or aliases_in(member).isdisjoint(tests | left.keys())
             for member in classes.members.get(value, [value])
         )
 
