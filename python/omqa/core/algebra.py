@@ -195,6 +195,13 @@ class Slice(Nested):
     def rows_read(self) -> int | None:
         return None if self.limit is None or self.distinct else self.offset + self.limit
 
+    @property
+    def rows_wanted(self) -> int | None:
+        """How many rows its branches must give, if they can stop early: they come in order."""
+        goals = (goal for branch in self.branches for goal in branch.goals)
+        is_led = any(isinstance(goal, Slice) and goal.leads for goal in goals)
+        return self.rows_read if is_led or not self.descending else None
+
     def reads_a_set(self, as_set: bool) -> bool:
         return self.distinct
 

@@ -1,6 +1,6 @@
 """Predicates and atoms. A class is a unary predicate and a property a binary one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from omqa.core.namespaces import OWL, RDF_TYPE, RDFS
@@ -64,6 +64,11 @@ def atom(name: str, *args: Term) -> Atom:
 
 def substitute(terms: Iterable[Term], mapping: Mapping[Var, Term]) -> tuple[Term, ...]:
     return tuple([mapping.get(term, term) if isinstance(term, Var) else term for term in terms])
+
+
+def are_distinct_variables(terms: Sequence[Term]) -> bool:
+    """Whether there is no constant among them, and no variable twice."""
+    return len({term for term in terms if isinstance(term, Var)}) == len(terms)
 
 
 def variables(atoms: Iterable[Atom]) -> list[Var]:

@@ -20,6 +20,7 @@ from omqa.core.algebra import (
     binds,
     outputs_of,
 )
+from omqa.core.atoms import are_distinct_variables
 from omqa.core.context import Context
 from omqa.core.terms import Term, Var
 from omqa.core.traversal import goals_within, map_conjunctions, origins_of
@@ -51,8 +52,7 @@ def _below_optionals(goal: Slice) -> Conjunction | None:
         optional.update(outputs_of(inner) if is_late else ())
     keeps_rows = all(isinstance(inner, LeftJoin | Extend) for inner in late)
     outputs = [term for inner in late for term in outputs_of(inner)]
-    is_fresh = len({term for term in outputs if isinstance(term, Var)}) == len(outputs)
-    if not (late and keeps_rows and is_fresh and optional.isdisjoint(keys)):
+    if not (late and keeps_rows and are_distinct_variables(outputs) and optional.isdisjoint(keys)):
         return None
     wanted = (*body.head, *(term for inner in late for term in inner.args))
     args = tuple({term: None for term in wanted if isinstance(term, Var) and term not in optional})

@@ -14,10 +14,10 @@ from dataclasses import replace
 from functools import cache, partial
 
 from omqa.core.algebra import BasicPattern, Branches, Conjunction, Goal, Program, Union
-from omqa.core.atoms import TRIPLE, Atom, substitute, variables
+from omqa.core.atoms import TRIPLE, Atom, are_distinct_variables, substitute, variables
 from omqa.core.context import Context
 from omqa.core.rules import CQ
-from omqa.core.terms import Parameter, ValueNeeded, Var
+from omqa.core.terms import Parameter, ValueNeeded
 from omqa.core.traversal import constants_within, count_leaves, map_goals
 from omqa.ontology.gaps import warnings_for
 from omqa.plan.covering import Covering
@@ -39,9 +39,9 @@ def rewrite_patterns(program: Program, context: Context) -> Program:
         return Union(goal.args, unfolded(goal.branches)) if isinstance(goal, BasicPattern) else goal
 
     match program:
-        case Program(_, (Conjunction(head, (BasicPattern(args, pattern),)),), (), True) if len(
-            {term for term in args if isinstance(term, Var)}
-        ) == len(args):
+        case Program(_, (Conjunction(head, (BasicPattern(args, pattern),)),), (), True) if (
+            are_distinct_variables(args)
+        ):
             # The whole query is one pattern, whose own variables can keep their names.
             branches = (
                 Conjunction(substitute(head, dict(zip(args, b.head, strict=True))), b.goals)  # type: ignore[arg-type]

@@ -233,8 +233,7 @@ class Lowering:
         if isinstance(goal, Slice):
             from omqa.physical.slices import sliced
 
-            is_led = any(isinstance(g, Slice) and g.leads for b in goal.branches for g in b.goals)
-            streams = _streams(goal.rows_read) and (is_led or not goal.descending)
+            streams = _streams(goal.rows_wanted)
             if not (selects := self.union(goal.branches, Use(as_set, streams=streams))):
                 return []
             keys = range(len(goal.args), len(selects[0].head))

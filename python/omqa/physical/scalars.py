@@ -139,8 +139,8 @@ def among(value: Scalar, choices: Sequence[Argument]) -> Scalar:
     return infix(value, "IN", _listing("(", ", ", ")", len(choices))(*choices))
 
 
-def is_any_of(value: Scalar, numbers: Iterable[int]) -> Sql:
-    return Operator("({0} = ANY({1}))")(value, array_literal(numbers))
+def is_any_of(value: Scalar, numbers: Iterable[object], element: str = "bigint") -> Sql:
+    return Operator("({0} = ANY({1}))")(value, array_literal(numbers, element))
 
 
 def negate(test: Scalar) -> Scalar:

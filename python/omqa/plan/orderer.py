@@ -144,8 +144,7 @@ class JoinOrderer:
         is_correlated = isinstance(goal, Correlated)
         given = (at for at, t in joined if t in known and (is_correlated or isinstance(t, Var)))
         if isinstance(goal, Slice):
-            is_led = any(isinstance(g, Slice) and g.leads for b in goal.branches for g in b.goals)
-            wanted = goal.rows_read if is_led or not goal.descending else None
+            wanted = goal.rows_wanted
         elif goal.joined < len(goal.args):
             wanted = None
         within = self.estimator.narrower.body_domains(goal, domains)

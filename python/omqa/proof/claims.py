@@ -23,7 +23,7 @@ from omqa.core.algebra import (
     UnionAll,
     Values,
 )
-from omqa.core.atoms import TRIPLE, Atom, substitute, variables
+from omqa.core.atoms import TRIPLE, Atom, are_distinct_variables, substitute, variables
 from omqa.core.context import Context
 from omqa.core.expressions import PRINTED, Leaf, Outer, apply, map_leaves
 from omqa.core.homomorphism import Substitution
@@ -107,7 +107,7 @@ class _Witnesses:
                 values = {v: row.rows[0][0] for row in rows for v in row.args if isinstance(v, Var)}
                 if (
                     len(values) == len(others)
-                    and _is_plain(query.head)
+                    and are_distinct_variables(query.head)
                     and values.keys() >= {*args}
                 ):
                     return self._instance(query, substitute(args, values))
@@ -154,10 +154,6 @@ class _Witnesses:
         values: Substitution = {v: Var(f"_{next(self._numbers)}") for v in query.variables()}
         values |= {v: term for v, term in zip(query.head, args, strict=True) if isinstance(v, Var)}
         return list(_substituted([goal for goal in query.goals if isinstance(goal, Atom)], values))
-
-
-def _is_plain(head: Sequence[Term]) -> bool:
-    return len({term for term in head if isinstance(term, Var)}) == len(head)
 
 
 def _giving_terms(head: Sequence[Term], terms: Sequence[Term]) -> Iterator[Filter]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from omqa.core.algebra import BasicPattern, Conjunction, Filter, Program
+from omqa.core.atoms import are_distinct_variables
 from omqa.core.context import Context
 from omqa.core.expressions import apply, variables_of
 from omqa.core.rules import CQ
@@ -53,7 +54,7 @@ def translate(
 def program_of(queries: Sequence[CQ]) -> Program:
     """The certain answers of a union of conjunctive queries."""
     head = queries[0].head
-    if len({term for term in head if isinstance(term, Var)}) < len(head):
+    if not are_distinct_variables(head):
         head = tuple(Var(f"c{position}") for position in range(len(head)))
     pattern = BasicPattern(head, tuple(Conjunction(*query) for query in queries))
     return Program(len(head), (Conjunction(head, (pattern,)),))

@@ -32,17 +32,16 @@ from omqa.physical.scalars import (
     FALSE,
     TRUE,
     Literal,
-    Operator,
     Scalar,
     all_of,
     any_of,
-    array_literal,
     by_code_point,
     call,
     cast,
     first_of,
     helper,
     infix,
+    is_any_of,
     null,
     only_if,
 )
@@ -115,7 +114,7 @@ def near(term: Encoded, constants: Sequence[Const]) -> Scalar:
     is_rounded = max(ranks_of(tags), default=0) > DECIMAL_RANK
     values = [value for value in map(moderate_number, constants) if value is not None]
     exact = ["NaN", *(() if is_rounded else values)]
-    tests: list[Scalar] = [Operator("({0} = ANY({1}))")(key, array_literal(exact, "numeric"))]
+    tests: list[Scalar] = [is_any_of(key, exact, "numeric")]
     for value in values if is_rounded else ():
         slack = abs(value) * _FLOAT_ERROR + _FLOAT_UNDERFLOW
         low, high = (Literal(str(value + sign * slack), "numeric") for sign in (-1, 1))
